@@ -1,0 +1,65 @@
+"""A LoRa modem for software-defined radio.
+
+Names load on first use, so that the command line starts without NumPy and FFTW.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+if _TYPE_CHECKING:
+    from lorafast import lab, stages
+    from lorafast.channels import Channel
+    from lorafast.errors import LorafastError, RadioError, RecordingError
+    from lorafast.oneshot import decode
+    from lorafast.packet import Packet
+    from lorafast.phy import Phy
+    from lorafast.plans import plan
+    from lorafast.radio import Radio, listen
+    from lorafast.receiver import Receiver
+    from lorafast.transmitter import modulate
+
+__all__ = [
+    "Channel",
+    "LorafastError",
+    "Packet",
+    "Phy",
+    "Radio",
+    "RadioError",
+    "Receiver",
+    "RecordingError",
+    "decode",
+    "lab",
+    "listen",
+    "modulate",
+    "plan",
+    "stages",
+]
+
+_HOMES = {
+    "Channel": "channels",
+    "LorafastError": "errors",
+    "Packet": "packet",
+    "Phy": "phy",
+    "Radio": "radio",
+    "RadioError": "errors",
+    "Receiver": "receiver",
+    "RecordingError": "errors",
+    "decode": "oneshot",
+    "listen": "radio",
+    "modulate": "transmitter",
+    "plan": "plans",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name == "__version__":
+        return _import_module("importlib.metadata").version(__name__)
+    if name in _HOMES:
+        return getattr(_import_module(f"{__name__}.{_HOMES[name]}"), name)
+    if name in __all__:
+        return _import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,29 @@
+"""Checks of settings. Each returns the clean value, or raises a ValueError that names the setting."""
+
+import math
+import numbers
+from collections.abc import Sequence
+from typing import TypeVar
+
+T = TypeVar("T")
+
+
+def integer(name: str, value: object, low: int, high: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not low <= int(value) <= high:
+        raise ValueError(f"{name} must be a whole number from {low} to {high}, not {value!r}")
+    return int(value)
+
+
+def number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise ValueError(f"{name} must be a finite number, not {value!r}")
+    if not low <= float(value) <= high:
+        raise ValueError(f"{name} must be from {low:g} to {high:g}, not {float(value):g}")
+    return float(value)
+
+
+def choice(name: str, value: object, choices: Sequence[T]) -> T:
+    for option in choices:
+        if getattr(value, "ndim", 0) == 0 and value == option:
+            return option
+    raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")

@@ -1,0 +1,1 @@
+"""The compiled modem: one module for each stage that a sample passes."""
