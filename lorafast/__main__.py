@@ -1,0 +1,6 @@
+"""`python -m lorafast`."""
+
+from lorafast.cli import main
+
+if __name__ == "__main__":
+    main(prog_name="lorafast")

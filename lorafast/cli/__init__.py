@@ -1,0 +1,99 @@
+"""The `lorafast` command: finds a subcommand, and turns its failures into one line and an exit status.
+
+Each subcommand is the click command of its name in the module of its name. Those modules import NumPy
+and the modem inside their functions, so that `--help` answers at once.
+"""
+
+import os
+import sys
+from contextlib import suppress
+from importlib import import_module
+from typing import Any
+
+import click
+
+import lorafast
+from lorafast._text import printable
+from lorafast.cli import messages, signals
+from lorafast.errors import LorafastError
+
+_COMMANDS = ("demo", "rx", "tx", "scan", "plot", "sim", "testbed")
+# These libraries start a spinning thread per core when they load, and nothing here needs one.
+_POOL_SIZES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+
+def _drop_unwritable_stdout() -> None:
+    """Keep Python from printing its own report of a closed pipe or a full disk as it exits."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        with suppress(OSError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _explained(error: Exception) -> click.ClickException:
+    """A failure as click reports it: status 2 for a wrong setting, else 1."""
+    if isinstance(error, ValueError):
+        return click.UsageError(printable(str(error)))
+    if isinstance(error, OSError) and error.strerror:
+        words = f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    elif isinstance(error, LorafastError | OSError | ImportError):
+        words = str(error)
+    elif isinstance(error, MemoryError):
+        words = "out of memory"
+    else:
+        words = f"a fault in lorafast ({error!r}); LORAFAST_TRACEBACK=1 shows where"
+    return click.ClickException("\n".join(map(printable, words.split("\n"))))
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return getattr(import_module(f"{__name__}.{cmd_name}"), cmd_name) if cmd_name in _COMMANDS else None
+
+    def invoke(self, ctx: click.Context) -> Any:
+        for variable in _POOL_SIZES:
+            os.environ.setdefault(variable, "1")
+        try:
+            with signals.terminate_like_ctrl_c(), messages.logged_to_stderr():
+                return super().invoke(ctx)
+        except (click.ClickException, click.Abort, click.exceptions.Exit):
+            raise
+        except KeyboardInterrupt as interrupt:
+            ctx.exit(signals.exit_status(interrupt))
+        except BrokenPipeError:
+            ctx.exit(0)
+        except Exception as error:
+            if os.environ.get("LORAFAST_TRACEBACK"):
+                raise
+            raise _explained(error) from error
+        finally:
+            _drop_unwritable_stdout()
+
+
+def _show_version(ctx: click.Context, _option: click.Parameter, asked: bool) -> None:
+    if asked:
+        try:
+            kernels = import_module("lorafast._core.kernels").in_use()
+        except (ImportError, ValueError) as error:
+            raise _explained(error) from error
+        click.echo(f"lorafast {lorafast.__version__} ({kernels} kernels)")
+        ctx.exit()
+
+
+@click.group("lorafast", cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.option(
+    "--version",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_show_version,
+    help="Show the version and the vector kernels in use.",
+)
+def main() -> None:
+    """A LoRa modem for software-defined radio.
+
+    Numbers take k, M, G and a unit: 868.1M, 125kHz, 2e6. Start with `lorafast demo`.
+    """

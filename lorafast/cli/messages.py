@@ -1,0 +1,66 @@
+"""What commands say on stderr: warnings, the details of -v, and progress."""
+
+import logging
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING, Any
+
+from lorafast._text import printable
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
+
+_LOG = logging.getLogger("lorafast")
+# A job that ends sooner than this shows no bar.
+_BAR_AFTER_S = 0.5
+_bars: "list[tqdm[Any]]" = []
+
+
+def clear_progress() -> None:
+    """Make room for a line on the terminal. The bar comes back with its next update."""
+    for bar in _bars:
+        bar.clear()
+
+
+def say(line: str) -> None:
+    """One line on stderr. The job goes on if nobody reads it."""
+    with suppress(OSError):
+        clear_progress()
+        print(printable(line), file=sys.stderr, flush=True)
+
+
+class _ToStderr(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
+
+
+@contextmanager
+def logged_to_stderr() -> Iterator[None]:
+    """Show what the package logs: from INFO up, or everything after `be_verbose`."""
+    handler, level = _ToStderr(), _LOG.level
+    _LOG.addHandler(handler)
+    _LOG.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        _LOG.removeHandler(handler)
+        _LOG.setLevel(level)
+
+
+def be_verbose() -> None:
+    _LOG.setLevel(logging.DEBUG)
+
+
+@contextmanager
+def progress(name: str, samples: int | None) -> "Iterator[tqdm[Any]]":
+    """A bar that counts samples, shown only on a terminal and only for a long job."""
+    from tqdm import tqdm
+
+    style: dict[str, Any] = {"unit": "S", "unit_scale": True, "leave": False, "dynamic_ncols": True}
+    with tqdm(desc=printable(name), total=samples, disable=None, delay=_BAR_AFTER_S, **style) as bar:
+        _bars.append(bar)
+        try:
+            yield bar
+        finally:
+            _bars.remove(bar)

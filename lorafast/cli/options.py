@@ -1,0 +1,229 @@
+"""Kinds of value, and groups of flags, that the commands share.
+
+A group is a decorator. It hands the command one argument, named in its docstring, in place of its flags.
+"""
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import click
+
+from lorafast._text import parse_number
+from lorafast.channels import POLARITIES, Channel
+from lorafast.cli import messages
+from lorafast.phy import CODING_RATES, MAX_LENGTH, MAX_SF, MIN_SF, SF6_LAYOUTS, Phy
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+# Far more than any sweep or band has, and few enough to hold in memory.
+_MAX_LIST = 10_000
+
+
+class Parsed(click.ParamType):  # type: ignore[type-arg]
+    """A flag's value, read by a function that raises ValueError."""
+
+    def __init__(self, name: str, parse: Callable[[str], Any]) -> None:
+        self.name, self.parse = name, parse
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            return self.parse(value) if isinstance(value, str) else value
+        except ValueError as error:
+            self.fail(str(error), param, ctx)
+
+
+def _steps(text: str, parse: Callable[[str], float]) -> list[float]:
+    """One number, or FIRST:LAST:STEP with both ends included."""
+    numbers = [parse(word) for word in text.split(":")]
+    if len(numbers) == 1:
+        return numbers
+    if len(numbers) != 3:
+        raise ValueError(f"{text!r} is not a range FIRST:LAST:STEP")
+    first, last, step = numbers
+    if not step or not 0 <= (last - first) / step < _MAX_LIST:
+        raise ValueError(f"{text!r} must lead from its first to its last value in under {_MAX_LIST} steps")
+    return [round(first + k * step, 9) for k in range(int((last - first) / step + 1e-9) + 1)]
+
+
+def list_of(kind: Parsed) -> Parsed:
+    """`A,B` or `FIRST:LAST:STEP`, as a tuple."""
+    return Parsed(
+        f"{kind.name},...",
+        lambda text: tuple(x for part in text.split(",") for x in _steps(part, kind.parse)),
+    )
+
+
+def _seconds(text: str) -> float:
+    for unit, scale in (("ms", 1e-3), ("min", 60), ("h", 3600), ("", 1)):
+        if text.endswith(unit):
+            seconds = parse_number(text.removesuffix(unit), "" if unit else "s") * scale
+            break
+    if seconds < 0:
+        raise ValueError(f"{text!r} is negative")
+    return seconds
+
+
+def _spreading_factors(text: str) -> tuple[int, ...]:
+    names = [str(sf) for sf in range(MIN_SF, MAX_SF + 1)]
+    sfs: set[int] = set()
+    for part in text.split(","):
+        ends = [word.strip() for word in part.split("-", 1)]
+        if not set(ends) <= set(names) or int(ends[0]) > int(ends[-1]):
+            raise ValueError(f"{text!r} is not a list like 7,9-12 of spreading factors {MIN_SF} to {MAX_SF}")
+        sfs.update(range(int(ends[0]), int(ends[-1]) + 1))
+    return tuple(sorted(sfs))
+
+
+def _byte(text: str) -> int:
+    try:
+        if 0 <= (value := int(text, 0)) <= 255:
+            return value
+    except ValueError:
+        pass
+    raise ValueError(f"{text!r} is not a byte like 0x34 or 52")
+
+
+NUMBER = Parsed("number", parse_number)
+HZ = Parsed("hz", lambda text: parse_number(text, "Hz|S/s|sps"))
+DB = Parsed("db", lambda text: parse_number(text, "dB"))
+SECONDS = Parsed("seconds", _seconds)
+SFS = Parsed("list", _spreading_factors)
+BYTE = Parsed("byte", _byte)
+SF = click.IntRange(MIN_SF, MAX_SF)
+LENGTH = click.IntRange(0, MAX_LENGTH)
+_LDRO = {"auto": None, "on": True, "off": False}
+
+
+def flag(*names: str, **settings: Any) -> click.Option:
+    return click.Option(names, **settings)
+
+
+def group(argument: str, gather: Callable[..., Any], flags: Sequence[click.Option]) -> Decorator:
+    """Add `flags` to a command, and pass it `argument=gather(**those that were given)`."""
+
+    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
+        @functools.wraps(command)
+        def gathered(**values: Any) -> Any:
+            given = {str(option.name): values.pop(str(option.name)) for option in flags}
+            return command(
+                **values, **{argument: gather(**{k: v for k, v in given.items() if v is not None})}
+            )
+
+        gathered.__dict__.setdefault("__click_params__", []).extend(reversed(flags))
+        return gathered
+
+    return decorate
+
+
+def _frame_settings(given: dict[str, Any]) -> dict[str, Any]:
+    """The flags in _FRAME_FLAGS, as fields of Channel and Phy."""
+    if "ldro" in given:
+        given["ldro"] = _LDRO[given["ldro"]]
+    if given.pop("no_crc", False):
+        given["crc"] = False
+    return given
+
+
+@dataclass(frozen=True)
+class ChannelFlags:
+    """The flags that say where and for what to listen. `settings` holds the Channel fields given."""
+
+    freqs: tuple[float, ...]
+    offsets: tuple[float, ...]
+    plan: str | None
+    settings: dict[str, Any]
+
+    def channels(self) -> list[Channel]:
+        """The plan's channels, then those of --freq and --offset; flags override the plan's settings."""
+        from lorafast.plans import plan
+
+        channels = list(plan(self.plan)) if self.plan else []
+        channels += [Channel(freq=freq) for freq in self.freqs]
+        channels += [Channel(offset=offset) for offset in self.offsets]
+        return list(dict.fromkeys(replace(channel, **self.settings) for channel in channels or [Channel()]))
+
+
+def _channel_flags(
+    freq: tuple[float, ...] = (), offset: tuple[float, ...] = (), plan: str | None = None, **given: Any
+) -> ChannelFlags:
+    return ChannelFlags(freq, offset, plan, _frame_settings(given))
+
+
+def _phy(iq: str = "normal", implicit: int | None = None, **given: Any) -> tuple[Phy, int | None]:
+    return Phy(inverted=iq == "inverted", implicit=implicit is not None, **_frame_settings(given)), implicit
+
+
+_BW = flag("--bw", type=HZ, help="Bandwidth.  [default: 125k]")
+_SF6 = flag("--sf6", type=click.Choice(SF6_LAYOUTS), help="Which chips' SF6 layout.  [default: sx126x]")
+
+sample_options = group(
+    "samples",
+    dict,
+    [
+        flag("--rate", type=HZ, help="Sample rate.  [default: from the file; for a radio, to fit]"),
+        flag("--center", type=HZ, help="Frequency at the centre of the samples.  [default: as --rate]"),
+        flag("--format", metavar="TYPE", help="cf32, cs16, cs8, cu8 or a SigMF type like ci16_be."),
+    ],
+)
+"""`samples`: a dict of those given of rate, center and format, for `open_recording(path, **samples)`."""
+
+channel_options = group(
+    "listen",
+    _channel_flags,
+    [
+        flag("--freq", type=list_of(HZ), help="Channels, by frequency.  [default: one, at the centre]"),
+        flag("--offset", type=list_of(HZ), help="Channels, by distance from the centre."),
+        flag("--plan", metavar="NAME", help="The channels of a network, like EU868."),
+        _BW,
+        flag("--sf", "sfs", type=SFS, help="Spreading factors, like 7,9-12.  [default: 5-12]"),
+        flag("--iq", type=click.Choice(POLARITIES), help="Polarity.  [default: both]"),
+        flag("--sync-word", type=BYTE, help="Keep only frames with this sync word."),
+        flag("--ldro", type=click.Choice(list(_LDRO)), help="Low data rate optimisation; auto tries both."),
+        flag("--implicit", type=LENGTH, metavar="LEN", help="Frames have no header, and LEN bytes."),
+        flag("--cr", type=click.Choice(CODING_RATES), help="Coding rate, for --implicit.  [default: 4/5]"),
+        flag("--no-crc", is_flag=True, help="Frames have no CRC, for --implicit."),
+        _SF6,
+    ],
+)
+"""`listen`: a ChannelFlags."""
+
+frame_options = group(
+    "frame",
+    _phy,
+    [
+        flag("--sf", type=SF, help="Spreading factor.  [default: 7]"),
+        _BW,
+        flag("--cr", type=click.Choice(CODING_RATES), help="Coding rate.  [default: 4/5]"),
+        flag("--preamble", type=int, metavar="N", help="Preamble chirps, 6 to 65535.  [default: 8]"),
+        flag("--sync-word", type=BYTE, help="Sync word.  [default: 0x12]"),
+        flag("--no-crc", is_flag=True, help="Leave out the CRC."),
+        flag("--ldro", type=click.Choice(list(_LDRO)), help="Low data rate optimisation.  [default: auto]"),
+        flag("--iq", type=click.Choice(POLARITIES[:2]), help="Polarity.  [default: normal]"),
+        flag("--implicit", type=LENGTH, metavar="LEN", help="Leave out the header; payloads have LEN bytes."),
+        _SF6,
+    ],
+)
+"""`frame`: a Phy, and the LEN of --implicit or None."""
+
+radio_options = group(
+    "radio",
+    dict,
+    [
+        flag("--gain", type=DB, help="The radio's gain."),
+        flag("--antenna", metavar="NAME", help="The radio's antenna port."),
+        flag("--port", type=click.IntRange(0), metavar="N", help="Which of the radio's RF chains."),
+        flag("--clock-source", metavar="NAME", help="The radio's frequency reference, like external."),
+        flag("--time-source", metavar="NAME", help="The radio's time reference, like gpsdo."),
+    ],
+)
+"""`radio`: a dict of those given of gain, antenna, port, clock_source and time_source."""
+
+verbose_option: Decorator = click.option(
+    "-v",
+    "--verbose",
+    is_flag=True,
+    expose_value=False,
+    callback=lambda _ctx, _option, asked: asked and messages.be_verbose(),
+    help="Say more, such as why each frame was rejected.",
+)
