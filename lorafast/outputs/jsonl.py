@@ -1,0 +1,43 @@
+"""One JSON object per packet, on a line of its own."""
+
+import json
+import math
+from typing import TextIO
+
+from lorafast.packet import Packet
+
+_WORDS = {True: "true", False: "false", None: "null"}
+
+
+def _number(value: float | None, decimals: int) -> str:
+    return "null" if value is None or not math.isfinite(value) else f"{value:z.{decimals}f}"
+
+
+def json_line(p: Packet, file: str | None = None) -> str:
+    """Written out by hand, which takes a third of the time of json.dumps. No value needs escaping."""
+    time = f'"{p.time.isoformat(timespec="microseconds")}"' if p.time else "null"
+    source = f', "file": {json.dumps(file)}' if file else ""
+    return (
+        f'{{"payload": "{p.payload.hex()}", "crc_ok": {_WORDS[p.crc_ok]}, "crc_trials": {p.crc_trials}, '
+        f'"sf": {p.sf}, "bw_hz": {p.bw_hz}, "cr": "{p.cr}", "ldro": {_WORDS[p.ldro]}, '
+        f'"inverted": {_WORDS[p.inverted]}, "sync_word": {p.sync_word}, '
+        f'"offset_hz": {p.offset_hz}, "freq_hz": {"null" if p.freq_hz is None else p.freq_hz}, '
+        f'"snr_db": {_number(p.snr_db, 2)}, "rssi_dbfs": {_number(p.rssi_dbfs, 2)}, '
+        f'"cfo_hz": {_number(p.cfo_hz, 1)}, "clock_ppm": {_number(p.clock_ppm, 2)}, '
+        f'"start_s": {p.start_s:z.9f}, "end_s": {p.end_s:.9f}, "time": {time}{source}}}'
+    )
+
+
+class JsonOutput:
+    """Writes to a stream that it does not own. `file`, when set, names the recording in each object."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self.file: str | None = None
+        self._stream = stream
+
+    def write(self, packet: Packet) -> None:
+        self._stream.write(json_line(packet, self.file) + "\n")
+        self._stream.flush()
+
+    def close(self) -> None:
+        """Every line is flushed already."""

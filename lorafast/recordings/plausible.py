@@ -1,0 +1,69 @@
+"""Whether bytes can be samples of the format that they are said to have."""
+
+import re
+
+import numpy as np
+
+from lorafast.recordings.formats import CF32, SampleFormat
+from lorafast.recordings.header import Malformed
+
+PROBE_BYTES = 16384
+FEWEST_BYTES = 1024
+_OTHER_FILES = {
+    rb"RIFF....WAVE": "a WAV file, whose header gives the rate: leave out --rate",
+    rb"\x1f\x8b\x08[\0-\x1f]|\xfd7zXZ\0|PK\3\4|\x28\xb5\x2f\xfd": "compressed; unpack it first",
+    rb"MATLAB \d|\x89HDF\r\n": "a MATLAB or HDF5 file; save the samples as cf32 or .npy",
+    rb"fLaC\0|OggS\0": "compressed audio",
+    rb"(?=.*\n)(?:\xef\xbb\xbf)?[\t\r\n -~]{32,}\Z": "text",
+}
+# Floats of a signal keep their scale. Integers read as floats leap across the whole range of exponents:
+# about half of all pairs differ by more than this factor, in powers of two.
+_LEAP, _MOST_LEAPS = 70, 0.15
+# Values are compared this far apart, which is past the smoothness of any oversampled signal.
+_LAG = 101
+# Exponents from 2**-30 to 2**17 hold the floats of every real recording.
+_USUAL_EXPONENTS = range(127 - 30, 127 + 18)
+# With the sign bit read the wrong way, noise lies at the rails: more than this far from zero on average.
+_AT_THE_RAILS = 96
+
+
+def _exponents(probe: bytes, big_endian: bool = False) -> "np.typing.NDArray[np.int32]":
+    """Of the bytes as 32-bit floats, leaving out zeros, infinities and plain NaNs."""
+    words = np.frombuffer(probe, ">u4" if big_endian else "<u4", len(probe) // 4) & 0x7FFFFFFF
+    words = words[(words != 0) & (words != 0x7F800000) & (words != 0x7FC00000)]
+    return (words >> 23).astype(np.int32)
+
+
+def _cannot_be_floats(probe: bytes, big_endian: bool = False) -> bool:
+    exponents = _exponents(probe, big_endian)
+    leaps = abs(exponents[_LAG:] - exponents[:-_LAG]) > _LEAP
+    return len(leaps) > _LAG and bool(leaps.mean() > _MOST_LEAPS)
+
+
+def check(probe: bytes, format: SampleFormat) -> None:
+    """Refuse the first bytes of a recording if they cannot be samples of this format."""
+    for pattern, what in _OTHER_FILES.items():
+        if re.match(pattern, probe, re.DOTALL):
+            raise Malformed(f"these are not {format.name} samples: the input is {what}")
+    if (format.kind, format.width) == ("f", 4) and _cannot_be_floats(probe, format.big_endian):
+        raise Malformed(
+            f"the bytes cannot be {format.name} samples; pass --format"
+            " (cu8 from rtl_sdr, cs8 from hackrf_transfer, cs16 from most others)"
+        )
+
+
+def doubt(probe: bytes, format: SampleFormat) -> str | None:
+    """What is suspect in samples that are possible. It is worth saying when nothing decodes."""
+    if len(probe) < FEWEST_BYTES:
+        return None
+    if not probe.strip(b"\0"):
+        return "The samples at the start and in the middle are all zero: check the recorder."
+    if format.kind == "f":
+        return None
+    if len(exponents := _exponents(probe)) > _LAG and np.isin(exponents, _USUAL_EXPONENTS).mean() > 0.99:
+        return f"The bytes look like {CF32.name}, not {format.name}: try --format {CF32.name}."
+    signed = np.frombuffer(probe, np.uint8) ^ (0x80 if format.kind == "u" else 0)
+    if format.width == 1 and abs(signed.view(np.int8).astype(int)).mean() > _AT_THE_RAILS:
+        other = "cs8" if format.kind == "u" else "cu8"
+        return f"The samples are clipped, or are {other} and not {format.name}: try --format {other}."
+    return None

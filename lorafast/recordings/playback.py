@@ -1,0 +1,148 @@
+"""Feeds a recording to receivers: a new one wherever the recorder retuned."""
+
+import logging
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from itertools import groupby
+from typing import TYPE_CHECKING, Any
+
+from lorafast._text import with_prefix
+from lorafast.channels import Channel, fits
+from lorafast.packet import Packet
+from lorafast.recordings.header import Capture, File
+from lorafast.recordings.recording import Recording
+from lorafast.recordings.writing import RecordingWriter
+
+if TYPE_CHECKING:
+    from lorafast.receiver import Receiver, Stats
+
+_LOG = logging.getLogger(__name__)
+_Span = tuple[Capture, int, int]
+
+
+def _misfit(recording: Recording, channel: Channel) -> str:
+    """Why the recording cannot hold the channel."""
+    rate, center = recording.rate, recording.center
+    if channel.bw > rate:
+        return f"a rate of {with_prefix(rate, 'S/s')} is below the bandwidth, {with_prefix(channel.bw, 'Hz')}"
+    if channel.freq is None:
+        where, edges = channel.offset or 0.0, f"{with_prefix(rate / 2, 'Hz')} to each side of its centre"
+    elif center is None:
+        return "centre frequency unknown; pass --center, or give the channel as --offset"
+    else:
+        where, edges = channel.freq, " to ".join(with_prefix(center + s * rate / 2, "Hz") for s in (-1, 1))
+    return f"the channel at {with_prefix(where, 'Hz')} reaches outside the recording, which covers {edges}"
+
+
+class Playback:
+    """The packets of a recording from sample `start` up to `stop`, timed from its first sample.
+
+    `receiver` is the class to decode with, and takes `settings`. `copy` gets every sample that is read.
+    """
+
+    def __init__(
+        self,
+        recording: Recording,
+        *,
+        start: int = 0,
+        stop: int | None = None,
+        channels: Channel | Iterable[Channel] | None = None,
+        receiver: "Callable[..., Receiver] | None" = None,
+        **settings: Any,
+    ) -> None:
+        from lorafast.receiver import Receiver
+
+        self.recording = recording
+        self.copy: RecordingWriter | None = None
+        self.position = start
+        """The index of the next sample to read."""
+        self.channels = list(channels) if isinstance(channels, Iterable) else [channels or Channel()]
+        if not self.channels or not all(isinstance(channel, Channel) for channel in self.channels):
+            raise ValueError(f"channels must be a Channel or several, not {channels!r}")
+        self._range, self._make, self._settings = (start, stop), receiver or Receiver, settings
+        self._centers = {capture.center for capture in recording.captures}
+        if not any(map(self._fitting, self._centers)):
+            raise ValueError(f"{recording.name}: {_misfit(recording, self.channels[0])}")
+        self._stopped = False
+        self._stats: list[Stats] = []
+
+    def __iter__(self) -> Iterator[Packet]:
+        for packets in self.batches():
+            yield from packets
+
+    def batches(self) -> Iterator[list[Packet]]:
+        """What each block gave, which is mostly nothing."""
+        with self.recording.open() as file:
+            spans = self.recording.spans(*self._range)
+            for center, run in groupby(spans, lambda span: span[0].center):
+                if self._stopped:
+                    return
+                if self._fitting(center):
+                    yield from self._decode(file, list(run))
+                else:
+                    _LOG.debug("passed over a capture that holds none of the channels: centre %s Hz", center)
+
+    def stop(self) -> None:
+        """Read no more. The frames in flight still come out."""
+        self._stopped = True
+
+    @property
+    def stats(self) -> "Stats":
+        """The sum over the receivers that have finished."""
+        from lorafast.receiver import Stats
+
+        counts = ("samples", "lost_samples", "packets", "crc_failed")
+        rejected = sum((Counter(stats.rejected) for stats in self._stats), Counter[str]())
+        sums = {name: sum(getattr(stats, name) for stats in self._stats) for name in counts}
+        return Stats(**sums, rejected=dict(rejected))
+
+    def _fitting(self, center: float | None) -> list[Channel]:
+        placed = [channel for channel in self.channels if center is not None or channel.freq is None]
+        return [channel for channel in placed if fits(channel, self.recording.rate, center)]
+
+    def _decode(self, file: File, spans: list[_Span]) -> Iterator[list[Packet]]:
+        recording, (capture, first, _) = self.recording, spans[0]
+        origin_s = (first + capture.lost) / recording.rate
+        # A receiver says which channels it leaves out. That is news only if no other capture has them.
+        channels = self.channels if len(self._centers) == 1 else self._fitting(capture.center)
+        place = {"center": capture.center, "channels": channels, "start_time": recording.start_time}
+        with self._make(recording.rate, **place | self._settings) as receiver:
+            try:
+                for packets in self._feed(receiver, file, spans):
+                    if packets and (origin_s or len(recording.captures) > 1):
+                        packets = [self._moved(packet, origin_s) for packet in packets]
+                    yield packets
+            finally:
+                self._stats.append(receiver.stats)
+
+    def _feed(self, receiver: "Receiver", file: File, spans: list[_Span]) -> Iterator[list[Packet]]:
+        try:
+            yield from self._read(receiver, file, spans)
+        except Exception:
+            # What was read before a failure still counts.
+            yield receiver.flush()
+            raise
+        yield receiver.flush()
+
+    def _read(self, receiver: "Receiver", file: File, spans: list[_Span]) -> Iterator[list[Packet]]:
+        lost = spans[0][0].lost
+        for capture, self.position, last in spans:
+            if gap := capture.lost - lost:
+                yield receiver.skip(gap)
+                if self.copy:
+                    self.copy.skip(gap)
+            lost = capture.lost
+            for block in self.recording.span_blocks(file, receiver.block_size, capture, self.position, last):
+                self.position += len(block)
+                yield receiver.feed(block)
+                if self.copy:
+                    self.copy.write(block)
+                if self._stopped:
+                    return
+
+    def _moved(self, packet: Packet, origin_s: float) -> Packet:
+        end_s = packet.end_s + origin_s
+        return replace(
+            packet, start_s=packet.start_s + origin_s, end_s=end_s, time=self.recording.time_at(end_s)
+        )

@@ -1,0 +1,168 @@
+"""An opened recording, and its samples block by block."""
+
+import os
+import select
+from bisect import bisect_right
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import datetime
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lorafast import _checks
+from lorafast.errors import RecordingError
+from lorafast.recordings import plausible
+from lorafast.recordings.formats import Block, SampleFormat, as_complex
+from lorafast.recordings.header import Capture, File, Opener, blamed_on, later
+
+BLOCK_SAMPLES = 1 << 16
+_MAX_INDEX = 2**63 - 1
+_CACHE_LINE = 64
+# How long a silent pipe can keep its reader from noticing a signal.
+_IDLE_S = 0.1
+
+
+def _aligned(size: int) -> NDArray[np.uint8]:
+    spare = np.empty(size + _CACHE_LINE, np.uint8)
+    return spare[-spare.ctypes.data % _CACHE_LINE :][:size]
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Samples in a file. It holds nothing open, and can be pickled.
+
+    An index counts the samples that the file holds. A time in seconds counts from the first of them,
+    and includes those that the recorder lost.
+    """
+
+    name: str
+    path: Path | None
+    """The file that holds the samples; None for a pipe."""
+    format: SampleFormat
+    rate: float
+    samples: int | None
+    """None for a pipe."""
+    captures: tuple[Capture, ...]
+    opener: Opener = field(repr=False, compare=False)
+
+    @property
+    def center(self) -> float | None:
+        return self.captures[0].center
+
+    @property
+    def start_time(self) -> datetime | None:
+        return self.captures[0].time
+
+    def spans(self, start: int = 0, stop: int | None = None) -> Iterator[tuple[Capture, int, int]]:
+        """Each capture that has samples from index `start` up to `stop`, with its part of that range."""
+        start = _checks.integer("start", start, 0, _MAX_INDEX)
+        stop = _MAX_INDEX if stop is None else _checks.integer("stop", stop, 0, _MAX_INDEX)
+        end = Capture(_MAX_INDEX if self.samples is None else self.samples)
+        for capture, following in pairwise((*self.captures, end)):
+            first, last = max(start, capture.start), min(stop, following.start, end.start)
+            if first < last:
+                yield capture, first, last
+
+    def capture_at(self, seconds: float) -> Capture:
+        count = bisect_right(self.captures, seconds * self.rate, key=lambda c: c.start + c.lost)
+        return self.captures[max(count - 1, 0)]
+
+    def index_at(self, seconds: float) -> int:
+        index = max(round(seconds * self.rate) - self.capture_at(seconds).lost, 0)
+        return index if self.samples is None else min(index, self.samples)
+
+    def time_at(self, seconds: float) -> datetime | None:
+        capture = self.capture_at(seconds)
+        return later(capture.time, seconds - (capture.start + capture.lost) / self.rate)
+
+    def open(self) -> File:
+        with blamed_on(self.name):
+            return self.opener()
+
+    def blocks(self, size: int = BLOCK_SAMPLES, start: int = 0, stop: int | None = None) -> Iterator[Block]:
+        """Blocks of up to `size` samples, from index `start` up to `stop`. Each overwrites the last."""
+        size = _checks.integer("size", size, 1, _MAX_INDEX)
+        with self.open() as file:
+            for capture, first, last in self.spans(start, stop):
+                yield from self.span_blocks(file, size, capture, first, last)
+
+    def span_blocks(self, file: File, size: int, capture: Capture, first: int, last: int) -> Iterator[Block]:
+        """The blocks of one of `spans`, from the file that `open` gave."""
+        width, left = self.format.size, (last - first) * self.format.size
+        buffer = _aligned(min(size * width, left))
+        room = buffer.data
+        with blamed_on(self.name):
+            file.seek(capture.position + (first - capture.start) * width)
+            while left and (got := _fill(file, room[:left])) >= width:
+                left -= got
+                yield self.format.view(buffer[: got - got % width])
+
+    def read(self, start: int = 0, count: int | None = None) -> NDArray[np.complex64]:
+        """A copy of `count` samples from index `start`; fewer if the recording ends first."""
+        stop = None if count is None else start + count
+        parts = [as_complex(block).copy() for block in self.blocks(BLOCK_SAMPLES, start, stop)]
+        return np.concatenate([np.empty(0, np.complex64), *parts])
+
+    def probe(self, start: int = 0) -> bytes:
+        """Enough bytes from index `start` on to judge their format by."""
+        for capture, first, last in self.spans(start):
+            room = memoryview(bytearray(min(plausible.PROBE_BYTES, (last - first) * self.format.size)))
+            with self.open() as file, blamed_on(self.name):
+                file.seek(capture.position + (first - capture.start) * self.format.size)
+                return bytes(room[: _fill(file, room)])
+        return b""
+
+    def doubt(self) -> str | None:
+        """What is suspect in the samples, as a sentence with a next step."""
+        return plausible.doubt(self.probe() + self.probe((self.samples or 0) // 4 * 2), self.format)
+
+
+def _fill(file: File, room: memoryview) -> int:
+    got = file.readinto(room) or 0
+    while 0 < got < len(room) and (more := file.readinto(room[got:])):
+        got += more
+    return got
+
+
+@dataclass(frozen=True)
+class Pipe(Recording):
+    """Samples that can be read once, as they arrive. A block is empty when none came for a while."""
+
+    _first_bytes: bytearray = field(default_factory=bytearray, repr=False, compare=False)
+
+    def span_blocks(self, file: File, size: int, capture: Capture, first: int, last: int) -> Iterator[Block]:
+        if first:
+            raise RecordingError(f"{self.name}: a pipe can only be read from its start")
+        width, left, held = self.format.size, last * self.format.size, 0
+        buffer = _aligned(min(size * width, left))
+        room = buffer.data
+        with blamed_on(self.name):
+            while left and (got := _read_available(file, room[held:left])) != 0:
+                self._check(room[held : held + (got or 0)])
+                held += got or 0
+                whole = held - held % width
+                yield self.format.view(buffer[:whole])
+                room[: held - whole] = room[whole:held]
+                left, held = left - whole, held - whole
+
+    def _check(self, data: memoryview) -> None:
+        if len(self._first_bytes) < plausible.PROBE_BYTES:
+            self._first_bytes.extend(data[: plausible.PROBE_BYTES])
+            if len(self._first_bytes) >= plausible.FEWEST_BYTES:
+                plausible.check(bytes(self._first_bytes), self.format)
+
+    def probe(self, start: int = 0) -> bytes:
+        return bytes(self._first_bytes[: plausible.PROBE_BYTES])
+
+
+def _read_available(file: File, room: memoryview) -> int | None:
+    """How many bytes one read gave: 0 at the end, and None if the pipe stayed silent."""
+    # Windows cannot wait on a pipe, and a stream in memory has no descriptor: those just read.
+    with suppress(OSError, ValueError):
+        if os.name == "posix" and not select.select([file], [], [], _IDLE_S)[0]:
+            return None
+    return file.readinto(room)

@@ -1,0 +1,176 @@
+"""SigMF metadata: the JSON of a .sigmf-meta file, to a Header and back."""
+
+import json
+import os
+import re
+import shutil
+import uuid
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from lorafast.recordings.formats import SampleFormat, find_format
+from lorafast.recordings.header import Capture, Header, Malformed, believable, later
+
+Metadata = dict[str, Any]
+META, DATA = ".sigmf-meta", ".sigmf-data"
+# Room for about 200,000 annotations.
+MAX_METADATA_BYTES = 64 << 20
+_MAX_INDEX = 2**63 - 1
+_MAX_HZ = 1e12
+
+
+def check_size(size: int) -> None:
+    if size > MAX_METADATA_BYTES:
+        raise Malformed(f"the metadata is over the limit of {MAX_METADATA_BYTES >> 20} MiB")
+
+
+def parse(data: bytes) -> Metadata:
+    """Metadata in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
+    try:
+        # Old editors save a code page. That touches only free text, which reading does not use.
+        metadata = json.loads(data.decode(json.detect_encoding(data), "replace").strip("\ufeff\0\x1a"))
+    except (ValueError, RecursionError) as error:
+        raise Malformed(f"the metadata is not valid JSON: {error}") from None
+    if not isinstance(metadata, dict) or not isinstance(metadata.get("global"), dict):
+        raise Malformed('the metadata has no "global" object')
+    for key in ("captures", "annotations"):
+        segments = metadata.get(key) or []
+        if not isinstance(segments, list) or not all(isinstance(item, dict) for item in segments):
+            raise Malformed(f'"{key}" must be a list of objects')
+    return metadata
+
+
+def read_bytes(path: Path) -> bytes:
+    if not path.is_file():
+        raise Malformed(f"its metadata, {path.name}, is missing")
+    check_size(path.stat().st_size)
+    return path.read_bytes()
+
+
+def dump(metadata: Metadata) -> bytes:
+    text = json.dumps(metadata, indent=2, ensure_ascii=False)
+    return (text + "\n").encode(errors="backslashreplace")
+
+
+def save(path: Path, data: bytes) -> None:
+    """Replace the file in one step, so that a full disk or a crash leaves the old one whole."""
+    path = path.resolve()
+    if path.exists() and not os.access(path, os.W_OK):
+        raise Malformed(f"{path.name} is read-only")
+    temporary = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        temporary.write_bytes(data)
+        if path.exists():
+            shutil.copymode(path, temporary)
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def sibling(path: Path, suffix: str) -> Path:
+    """The other file of a pair, whatever the case of its extension."""
+    spellings = [path.with_suffix(spelling) for spelling in (suffix, suffix.upper())]
+    return next((other for other in spellings if other.exists()), spellings[0])
+
+
+def dataset_name(metadata: Metadata) -> str | None:
+    """The name of the samples' file, if that is not the usual one."""
+    name = metadata["global"].get("core:dataset")
+    if name is not None and not (isinstance(name, str) and re.fullmatch(r"[^/\\:\0\ud800-\udfff]+", name)):
+        raise Malformed(f"core:dataset must be the name of a file in the same folder, not {name!r:.60}")
+    return name
+
+
+def _number(segment: Metadata, key: str, low: float, high: float) -> float | None:
+    value = segment.get(key)
+    if value is not None and (type(value) not in (int, float) or not low <= value <= high):
+        raise Malformed(f"{key} must be a number from {low:g} to {high:g}, not {value!r:.60}")
+    return value
+
+
+def index(segment: Metadata, key: str, default: int = 0) -> int:
+    value = _number(segment, key, 0, _MAX_INDEX)
+    if value is not None and value % 1:
+        raise Malformed(f"{key} must be a whole number, not {value}")
+    return default if value is None else int(value)
+
+
+def _time(segment: Metadata) -> datetime | None:
+    """A time that cannot be read is left out: the samples are still good."""
+    try:
+        time = datetime.fromisoformat(segment["core:datetime"].strip().upper())
+        return believable(time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC))
+    except (KeyError, AttributeError, ValueError, OverflowError):
+        return None
+
+
+def _format(fields: Metadata) -> SampleFormat:
+    name = fields.get("core:datatype")
+    if isinstance(name, str) and name.startswith("r"):
+        raise Malformed(f"core:datatype {name!r:.60} is real; I and Q need a complex type")
+    if not isinstance(name, str) or not (format := find_format(name.strip())):
+        raise Malformed(f"core:datatype must be a type like cf32_le or ci16_le, not {name!r:.60}")
+    return format
+
+
+def first_index(metadata: Metadata) -> int:
+    """The index that the metadata gives the file's first sample. Not all writers count core:offset in."""
+    offset = index(metadata["global"], "core:offset")
+    starts = [index(segment, "core:sample_start") for segment in metadata.get("captures") or []]
+    return offset if min(starts, default=offset) >= offset else 0
+
+
+def _captures(metadata: Metadata, sample_size: int, position: int, rate: float | None) -> list[Capture]:
+    first, captures, last, last_skew = first_index(metadata), [], Capture(position=position), None
+    for segment in metadata.get("captures") or [{"core:sample_start": first}]:
+        start = index(segment, "core:sample_start") - first
+        if start < last.start:
+            raise Malformed("the captures are not in the order of core:sample_start")
+        if start and not captures:
+            captures.append(last)
+        position = last.position + (start - last.start) * sample_size + index(segment, "core:header_bytes")
+        # core:global_index counts lost samples too, so a step in its lead over the start is a gap.
+        skew = index(segment, "core:global_index", start + (last_skew or 0)) - start
+        gap = 0 if last_skew is None else max(skew - last_skew, 0)
+        time = _time(segment) or (later(last.time, (start - last.start + gap) / rate) if rate else None)
+        center = _number(segment, "core:frequency", -_MAX_HZ, _MAX_HZ)
+        # The specification wants the frequency repeated, but a segment that only marks a gap often omits it.
+        center = last.center if center is None else float(center) if center > 0 else None
+        last, last_skew = Capture(start, position, center, time, last.lost + gap), skew
+        captures.append(last)
+    return captures
+
+
+def read_header(metadata: Metadata, position: int, size: int, format: SampleFormat | None) -> Header:
+    """The Header of a dataset that takes `size` bytes from `position`; `format` overrides its type."""
+    fields = metadata["global"]
+    if (channels := index(fields, "core:num_channels", 1)) != 1:
+        raise Malformed(f"core:num_channels is {channels}; only recordings of one channel can be read")
+    format = format or _format(fields)
+    rate = _number(fields, "core:sample_rate", 0, _MAX_HZ) or None
+    end = position + size - index(fields, "core:trailing_bytes")
+    return Header(end, format, rate, tuple(_captures(metadata, format.size, position, rate)))
+
+
+def _segment(capture: Capture) -> Metadata:
+    fields = {
+        "core:sample_start": capture.start,
+        "core:global_index": capture.start + capture.lost if capture.lost else None,
+        "core:frequency": capture.center,
+        "core:datetime": capture.time and f"{capture.time:%Y-%m-%dT%H:%M:%S.%f}Z",
+    }
+    return {key: value for key, value in fields.items() if value is not None}
+
+
+def can_hold(format: SampleFormat) -> bool:
+    return format.width != 3
+
+
+def describe(format: SampleFormat, rate: float, captures: Sequence[Capture]) -> Metadata:
+    return {
+        "global": {"core:datatype": format.sigmf_name, "core:sample_rate": rate, "core:version": "1.2.0"},
+        "captures": [_segment(capture) for capture in captures],
+        "annotations": [],
+    }
