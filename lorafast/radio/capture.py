@@ -1,0 +1,135 @@
+"""The reader thread: moves samples from a radio into the ring, counts faults, and reopens a lost radio."""
+
+import logging
+import math
+import threading
+import time
+
+from lorafast.errors import RadioError
+from lorafast.radio.clock import SampleClock
+from lorafast.radio.device import READ_TIMEOUT_S, Device, Fault, Read
+from lorafast.radio.link import Link
+from lorafast.radio.ring import Block, Ring
+
+_log = logging.getLogger("lorafast.radio")
+
+# Short beside the 50 ms in which a packet is due, and long beside the cost of entering Python.
+_BLOCK_S = 0.01
+# The ring rides out a stall of this long, or as much of it as this memory holds (1.3 s at 25 MS/s).
+_RING_S = 4.0
+_RING_BYTES = 256 << 20
+# A network radio that is unplugged raises nothing: it falls silent.
+_GONE_AFTER_S = 1.5
+# The wait before reopening doubles from the first to the longest.
+_FIRST_WAIT_S = 0.25
+_LONGEST_WAIT_S = 10.0
+# A fault that keeps coming is mentioned this seldom, and counted every time.
+_WARN_EVERY_S = 10.0
+_WARNINGS = {
+    "overflows": "overflow: samples were lost on the way from the radio; try a lower rate",
+    "timeouts": "time-out: the radio sent no samples",
+    "overruns": "decoding fell behind and samples were dropped; try fewer channels or SFs, or a lower rate",
+}
+
+
+class Capture:
+    """Reads from the moment that it is made until `close`."""
+
+    def __init__(self, link: Link, clock: SampleClock) -> None:
+        self._link, self._clock = link, clock
+        self.counts = dict.fromkeys([*_WARNINGS, "reopens"], 0)
+        self._warned_s = dict.fromkeys(_WARNINGS, -math.inf)
+        size = math.ceil(link.rate * _BLOCK_S)
+        self._ring = Ring(size, max(2, min(round(_RING_S / _BLOCK_S), _RING_BYTES // (8 * size))))
+        self._buffer, self._start, self._length = self._ring.buffer(), 0, 0
+        self._wait_s = _FIRST_WAIT_S
+        self._consumed = False
+        self.received = 0
+        self._failure: Exception | None = None
+        self._closing, self.flowing = threading.Event(), threading.Event()
+        self._thread = threading.Thread(target=self._run, name="lorafast-reader", daemon=True)
+        self._thread.start()
+
+    def get(self, timeout_s: float) -> Block | None:
+        """The next block, valid until the next call; None if none came in time."""
+        self._consumed = True
+        block = self._ring.get(timeout_s)
+        if block is None and self._failure:
+            raise RadioError(f"{self._link.name}: reading failed ({self._failure!r})") from self._failure
+        return block
+
+    def close(self) -> None:
+        self._closing.set()
+        self._thread.join()
+        self._ring.clear()
+
+    def _run(self) -> None:
+        try:
+            while not self._closing.is_set() and (device := self._link.device):
+                try:
+                    self._read_on(device)
+                except RadioError as error:
+                    _log.warning("%s: %s; reopening it", self._link.name, error)
+                    self._publish()
+                    self._reopen()
+        except Exception as error:
+            self._failure = error
+
+    def _read_on(self, device: Device) -> None:
+        silent_s = 0.0
+        while not self._closing.is_set():
+            read = device.read(self._buffer[self._length :])
+            if read is Fault.TIMEOUT:
+                self._count("timeouts")
+                silent_s += READ_TIMEOUT_S
+                if silent_s >= _GONE_AFTER_S:
+                    raise RadioError(f"no samples for {silent_s:g} s")
+            elif isinstance(read, Fault):
+                self._clock.note_loss()
+                if read is Fault.OVERFLOW:
+                    self._count("overflows")
+            elif read.length:
+                silent_s, self._wait_s = 0.0, _FIRST_WAIT_S
+                self._take(read)
+            if isinstance(read, Fault) or self._length == len(self._buffer):
+                self._publish()
+
+    def _take(self, read: Read) -> None:
+        """Add a read to the block being filled, or start a new block with it after a gap."""
+        start = self._clock.place(read.tick, read.length)
+        self.flowing.set()
+        if self._length and start != self._start + self._length:
+            after_gap = self._buffer[self._length : self._length + read.length].copy()
+            self._publish()
+            self._buffer[: read.length] = after_gap
+        if not self._length:
+            self._start = start
+        self._length += read.length
+
+    def _publish(self) -> None:
+        if self._length:
+            if self._ring.put(self._start, self._buffer, self._length) and self._consumed:
+                self._count("overruns")
+            self.received = self._start + self._length
+            self._buffer, self._length = self._ring.buffer(), 0
+
+    def _count(self, fault: str) -> None:
+        self.counts[fault] += 1
+        if time.monotonic() - self._warned_s[fault] >= _WARN_EVERY_S:
+            self._warned_s[fault] = time.monotonic()
+            _log.warning("%s: %s (%d so far)", self._link.name, _WARNINGS[fault], self.counts[fault])
+
+    def _reopen(self) -> None:
+        """Try until the device is back or the capture closes. Only samples reset the wait."""
+        self._link.close()
+        while not self._closing.wait(self._wait_s):
+            self._wait_s = min(2 * self._wait_s, _LONGEST_WAIT_S)
+            try:
+                self._link.reopen()
+            except (RadioError, ValueError) as error:
+                _log.debug("%s; trying again in %g s", error, self._wait_s)
+            else:
+                self._clock.note_reconnection()
+                self.counts["reopens"] += 1
+                _log.warning("%s: reopened", self._link.name)
+                return

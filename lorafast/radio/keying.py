@@ -1,0 +1,100 @@
+"""Puts one burst through a transmit port: padding, partial writes, and the device's verdict."""
+
+import math
+import threading
+import time
+
+import numpy as np
+
+from lorafast.radio.burst import Burst, TransmitError, spoilt
+from lorafast.radio.clock import SampleClock
+from lorafast.radio.device import TX_AMPLITUDE, Event, Samples, TxPort
+from lorafast.transmitter import Waveform
+
+# Zeros on each side, while the amplifier settles and the interpolators empty.
+_PAD_S = 1e-3
+# Modulated at a time; one block plays while the next is made.
+_BLOCK_S = 0.05
+# A wait on the device lasts this long, so that a cancelled burst ends promptly.
+_POLL_S = 0.05
+# A device that takes nothing, or says nothing, for this long past the due time has failed.
+_PATIENCE_S = 1.5
+
+
+class Keying:
+    """`rate` is that of the clock's ticks, and may differ from the port's."""
+
+    def __init__(
+        self, port: TxPort, burst: Burst, clock: SampleClock, rate: float, cancel: threading.Event
+    ) -> None:
+        self._port, self._burst, self._clock, self._cancel = port, burst, clock, cancel
+        self._padding = np.zeros(math.ceil(_PAD_S * port.rate), np.complex64)
+        self._first = True
+        self._tick, self._delay_s = None, _PAD_S
+        if burst.start_s is not None:
+            sample = math.floor((burst.start_s - _PAD_S) * rate)
+            self._tick, self._delay_s = clock.tick_of(sample), burst.start_s - sample / rate
+
+    def send(self) -> None:
+        """Returns when the burst has left the antenna; raises TransmitError if it has not."""
+        port, burst = self._port, self._burst
+        freq, burst.gain = port.tune(burst.freq, burst.gain)
+        # What the synthesiser missed is made up in the samples, if they have room for it.
+        if abs(burst.freq - freq) + burst.phy.bw / 2 > port.rate / 2:
+            raise TransmitError("freq", f"it tuned to {freq / 1e6:g} MHz, not {burst.freq / 1e6:g} MHz")
+        waveform = Waveform(
+            burst.payload, burst.phy, port.rate, offset_hz=burst.freq - freq, delay_s=self._delay_s
+        )
+        with port.keyed():
+            while port.event(0.0):
+                pass
+            try:
+                for block in waveform.blocks(math.ceil(_BLOCK_S * port.rate)):
+                    self._write(block * np.float32(TX_AMPLITUDE), last=False)
+                self._write(self._padding, last=True)
+            except TransmitError:
+                self._abandon()
+                raise
+            self._await_ack()
+
+    def _write(self, samples: Samples, last: bool) -> None:
+        deadline = self._deadline()
+        while len(samples):
+            if self._cancel.is_set():
+                raise TransmitError("cancelled", "the radio was closed during the burst")
+            if self._first and self._tick is None:
+                self._burst.start_s = self._clock.now_s + self._delay_s
+            taken = self._port.write(samples, self._tick if self._first else None, self._first, last, _POLL_S)
+            if taken:
+                samples, self._first, deadline = samples[taken:], False, self._deadline()
+            elif time.monotonic() > deadline:
+                raise TransmitError("device", "the radio stopped taking samples")
+
+    def _deadline(self, after_start_s: float = 0.0) -> float:
+        due_in_s = (self._burst.start_s or 0.0) + after_start_s - self._clock.now_s
+        return time.monotonic() + max(0.0, due_in_s) + _PATIENCE_S
+
+    def _abandon(self) -> None:
+        """End the burst, so that the transmitter does not stay on."""
+        if not self._first:
+            self._port.write(self._padding, None, False, True, _PATIENCE_S)
+
+    def _await_ack(self) -> None:
+        """A spoilt burst may still be acknowledged: hear the device out, so as not to blame the next one."""
+        deadline = self._deadline(self._burst.airtime_s)
+        fault = None
+        while (event := self._port.event(_POLL_S)) is not Event.ACK:
+            fault = fault or event
+            if time.monotonic() > deadline and not fault:
+                raise TransmitError("unacknowledged", "the radio did not confirm the end of a burst")
+            if self._is_over() and (fault or not self._port.acknowledges):
+                break
+            # A driver that has no status to give answers at once.
+            if self._cancel.wait(0.0 if event else _POLL_S / 10):
+                raise TransmitError("cancelled", "the radio was closed during the burst")
+        if fault:
+            raise spoilt(fault)
+
+    def _is_over(self) -> bool:
+        """Whether the burst has played out, with a margin for the buffers on its way."""
+        return self._clock.now_s > (self._burst.start_s or 0.0) + self._burst.airtime_s + _POLL_S

@@ -1,0 +1,207 @@
+"""`Radio` and `listen`: the public face of the real-time loop."""
+
+import atexit
+import math
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from types import TracebackType
+from typing import Any, Self
+
+from lorafast import _checks
+from lorafast.channels import Channel
+from lorafast.errors import RadioError
+from lorafast.packet import Packet
+from lorafast.phy import Phy
+from lorafast.radio import sources, tuning
+from lorafast.radio.burst import Burst, TransmitError
+from lorafast.radio.device import Settings
+from lorafast.radio.live import Live
+from lorafast.radio.replay import Replay
+from lorafast.radio.ring import Block
+from lorafast.radio.stats import RadioStats
+
+_DEFAULT_PHY = Phy()
+# Over thirty years, and small enough that a count of samples stays a number.
+_MAX_SECONDS = 1e9
+
+
+def _seconds(duration: float | None) -> float:
+    return math.inf if duration is None else _checks.number("duration", duration, 0, _MAX_SECONDS)
+
+
+class Radio:
+    """A radio that receives and transmits at once. It receives from the moment that it is opened.
+
+    `source` is `uhd:ARGS`, `soapy:ARGS`, `rtl_tcp:HOST:PORT` or `sim:ARGS`; or a recording or `-`, which
+    are read as fast as they decode, in the given `format`. `rate` and `center` are chosen to fit the
+    `channels` unless given; the attributes of those names hold what the device really gave.
+
+    `direction` is "both", "rx" or "tx". `gain` and `antenna` are for receiving, `tx_gain` and `tx_antenna`
+    for sending; a gain defaults to automatic, or to the middle of its range. `port` picks the device's
+    RF chain. `duty_cycle` is the largest share of time on the air, like 0.01. Other keywords (`threads`,
+    `crc_trials`, `detector`, `decoder`) go to the Receiver.
+
+    Times are seconds from the first sample, as in Packet. Any thread may use it; a forked process may not.
+    """
+
+    def __init__(
+        self,
+        source: str | os.PathLike[str],
+        *,
+        channels: Channel | Iterable[Channel] | None = None,
+        center: float | None = None,
+        rate: float | None = None,
+        format: str | None = None,
+        direction: str = "both",
+        gain: float | None = None,
+        antenna: str | None = None,
+        tx_gain: float | None = None,
+        tx_antenna: str | None = None,
+        port: int = 0,
+        clock_source: str | None = None,
+        time_source: str | None = None,
+        duty_cycle: float = 1.0,
+        **decoding: Any,
+    ) -> None:
+        self.name = os.fspath(source)
+        self._pid, self._closed, self._closing = os.getpid(), False, threading.RLock()
+        self._tx_gain = tx_gain
+        self._input: Live | Replay
+        if not sources.is_radio(source):
+            self._input = Replay(source, rate, center, format, {"channels": channels, **decoding})
+        elif format is not None:
+            raise ValueError("format is for recordings and pipes: a radio knows its own")
+        else:
+            reference = (
+                sources.default_center(self.name) if center is None else _checks.number("center", center)
+            )
+            settings = Settings(
+                *(tuning.absolute(channels, reference), center, rate, direction, gain, antenna),
+                *(tx_gain, tx_antenna, port, clock_source, time_source),
+            )
+            self._input = Live(
+                self.name, settings, _checks.number("duty_cycle", duty_cycle, 1e-6, 1), decoding
+            )
+        self.rate: float = self._input.rate
+        self.center: float | None = self._input.center
+        self.channels: tuple[Channel, ...] = self._input.channels
+        # A thread that is inside a driver when Python exits would abort the process.
+        atexit.register(self._release)
+
+    @property
+    def now_s(self) -> float:
+        """The time of the sample now at the antenna, to within a few milliseconds."""
+        return self._input.now_s
+
+    @property
+    def stats(self) -> RadioStats:
+        return self._input.stats
+
+    @property
+    def tx_gains(self) -> tuple[float, float] | None:
+        """The lowest and highest transmit gain in dB; None if it cannot transmit."""
+        sender = self._input.sender
+        return (sender.gains.low, sender.gains.high) if sender else None
+
+    def listen(
+        self, duration: float | None = None, *, on_samples: Callable[[Block], object] | None = None
+    ) -> Iterator[Packet]:
+        """Packets as they arrive, until `stop` or `close`, or for `duration` more seconds of samples.
+
+        Decoding runs while this is iterated. A pause of a second or so loses nothing, and a later call
+        goes on where this one ended. `on_samples` sees each block, and must copy what it keeps.
+        """
+        return self._usable().packets(_seconds(duration), on_samples)
+
+    def samples(self, duration: float | None = None) -> Iterator[Block]:
+        """Like `listen`, but gives blocks of complex64 samples in place of decoding them."""
+        return self._usable().blocks(_seconds(duration))
+
+    def send(
+        self,
+        payload: bytes,
+        phy: Phy = _DEFAULT_PHY,
+        *,
+        at: float | None = None,
+        freq: float | None = None,
+        gain: float | None = None,
+    ) -> Burst:
+        """Queue a frame, and return at once; `.wait()` on the result waits for it to be sent.
+
+        Its first chirp starts at the time `at`; without `at` it goes as soon as earlier frames and the duty
+        cycle allow. `freq` defaults to the radio's one channel, and `gain` to `tx_gain`. A frame that cannot
+        be sent so raises TransmitError. A later failure is logged, counted, and raised by `wait`.
+        """
+        sender = self._usable().sender
+        if not isinstance(payload, bytes | bytearray | memoryview) or not isinstance(phy, Phy):
+            raise TypeError(
+                f"send takes bytes and a Phy, not {type(payload).__name__} and {type(phy).__name__}"
+            )
+        if sender is None:
+            raise TransmitError("unsupported", f"{self.name}: it only receives")
+        freqs = {channel.freq for channel in self.channels} if freq is None else {freq}
+        if len(freqs) != 1:
+            raise ValueError("freq must be given to send through a radio with several channels")
+        gain = self._tx_gain if gain is None else gain
+        return sender.submit(
+            bytes(payload),
+            phy,
+            at=None if at is None else _checks.number("at", at),
+            freq=_checks.number("freq", freqs.pop()),
+            gain=None if gain is None else _checks.number("gain", gain),
+        )
+
+    def stop(self, at: float | None = None) -> None:
+        """End the input for good, now or at the time `at`. `listen` gives the frames in flight, and returns.
+
+        A signal handler may call this.
+        """
+        self._input.stop(None if at is None else _checks.number("at", at, 0, _MAX_SECONDS))
+
+    def close(self) -> None:
+        """Wait for the frames that are queued, then let go of the radio."""
+        try:
+            if self._input.sender and os.getpid() == self._pid:
+                self._input.sender.finish()
+        finally:
+            self._release()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: BaseException | TracebackType | None) -> None:
+        """After an exception, Ctrl-C included, queued frames are dropped."""
+        if kind is None:
+            self.close()
+        else:
+            self._release()
+
+    def _release(self) -> None:
+        # A forked child has neither the threads nor a right to the device.
+        if os.getpid() == self._pid:
+            with self._closing:
+                self._closed = True
+                self._input.close()
+                atexit.unregister(self._release)
+
+    def _usable(self) -> Live | Replay:
+        if os.getpid() != self._pid:
+            raise RadioError(f"{self.name}: it was opened by another process; open the radio after the fork")
+        if self._closed:
+            raise RadioError(f"{self.name}: the radio is closed")
+        return self._input
+
+
+def listen(
+    source: str | os.PathLike[str], *, duration: float | None = None, **settings: Any
+) -> Iterator[Packet]:
+    """Packets from a radio, a recording or `-`, for ever or for `duration` seconds. Settings as for Radio.
+
+    The source is opened when the first packet is asked for, and closed when the iteration ends.
+    """
+    seconds = _seconds(duration)
+    with Radio(source, direction="rx", **settings) as radio:
+        if duration is not None:
+            radio.stop(at=seconds)
+        yield from radio.listen()

@@ -1,0 +1,110 @@
+"""A recording or a pipe behind the face of a radio. It waits for its reader, so it needs no ring."""
+
+import math
+import os
+import threading
+from collections import deque
+from collections.abc import Generator, Iterator
+from typing import Any, cast
+
+import numpy as np
+
+from lorafast import recordings
+from lorafast.packet import Packet
+from lorafast.radio.ring import Block
+from lorafast.radio.stats import RadioStats
+from lorafast.radio.stream import Tap
+
+
+class _Watcher:
+    """Stands where Playback would write a copy, to follow its position and show its samples."""
+
+    def __init__(self) -> None:
+        self.position = 0
+        self.tap: Tap | None = None
+
+    def write(self, block: recordings.Block) -> None:
+        if self.tap and len(block):
+            self.tap(Block(self.position, recordings.as_complex(block)))
+        self.position += len(block)
+
+    def skip(self, samples: int) -> None:
+        self.position += samples
+
+
+class Replay:
+    sender = None
+
+    def __init__(
+        self,
+        source: str | os.PathLike[str],
+        rate: float | None,
+        center: float | None,
+        format: str | None,
+        decoding: dict[str, Any],
+    ) -> None:
+        self._recording = recordings.open_recording(source, rate=rate, center=center, format=format)
+        self._playback, self._watcher = recordings.Playback(self._recording, **decoding), _Watcher()
+        self._playback.copy = cast(recordings.RecordingWriter, self._watcher)
+        self.rate, self.center = self._recording.rate, self._recording.center
+        self.channels = tuple(self._playback.channels)
+        self._batches = cast(Generator[list[Packet], None, None], self._playback.batches())
+        self._blocks = self._read_blocks()
+        self._packets: deque[Packet] = deque()
+        self._lock = threading.RLock()
+        self._last_s = math.inf
+
+    @property
+    def now_s(self) -> float:
+        return self._watcher.position / self.rate
+
+    @property
+    def stats(self) -> RadioStats:
+        stats = self._playback.stats
+        return RadioStats(receiver=stats, lost_samples=stats.lost_samples)
+
+    def packets(self, duration: float, tap: Tap | None) -> Iterator[Packet]:
+        until_s = self.now_s + duration
+        while packet := self._next_packet(until_s, tap):
+            # The input is read in whole blocks, so a little past where it was stopped.
+            if packet.end_s <= self._last_s:
+                yield packet
+
+    def _next_packet(self, until_s: float, tap: Tap | None) -> Packet | None:
+        with self._lock:
+            self._watcher.tap = tap
+            while not self._packets and self.now_s < until_s:
+                if self.now_s >= self._last_s:
+                    self._playback.stop()
+                if (batch := next(self._batches, None)) is None:
+                    break
+                self._packets += batch
+            return self._packets.popleft() if self._packets else None
+
+    def blocks(self, duration: float) -> Iterator[Block]:
+        until_s = self.now_s + duration
+        while self.now_s < min(until_s, self._last_s):
+            with self._lock:
+                block = next(self._blocks, None)
+            if block is None:
+                return
+            if len(block.samples):
+                yield block
+
+    def _read_blocks(self) -> Generator[Block, None, None]:
+        for capture, first, last in self._recording.spans():
+            self._watcher.position = first + capture.lost
+            for block in self._recording.blocks(start=first, stop=last):
+                start = self._watcher.position
+                self._watcher.position += len(block)
+                yield Block(start, np.array(recordings.as_complex(block)))
+
+    def stop(self, at_s: float | None) -> None:
+        self._last_s = min(self._last_s, self.now_s if at_s is None else at_s)
+
+    def close(self) -> None:
+        self._playback.stop()
+        with self._lock:
+            self._batches.close()
+            self._blocks.close()
+            self._packets.clear()
