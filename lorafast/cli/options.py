@@ -224,6 +224,6 @@ verbose_option: Decorator = click.option(
     "--verbose",
     is_flag=True,
     expose_value=False,
-    callback=lambda _ctx, _option, asked: asked and messages.be_verbose(),
+    callback=lambda _ctx, _option, asked: messages.be_verbose() if asked else None,
     help="Say more, such as why each frame was rejected.",
 )

@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lorafast.recordings.formats import CF32, SampleFormat
 from lorafast.recordings.header import Malformed
@@ -11,7 +12,7 @@ PROBE_BYTES = 16384
 FEWEST_BYTES = 1024
 _OTHER_FILES = {
     rb"RIFF....WAVE": "a WAV file, whose header gives the rate: leave out --rate",
-    rb"\x1f\x8b\x08[\0-\x1f]|\xfd7zXZ\0|PK\3\4|\x28\xb5\x2f\xfd": "compressed; unpack it first",
+    rb"\x1f\x8b\x08[\0-\x1f]|\xfd7zXZ\0|PK\x03\x04|\x28\xb5\x2f\xfd": "compressed; unpack it first",
     rb"MATLAB \d|\x89HDF\r\n": "a MATLAB or HDF5 file; save the samples as cf32 or .npy",
     rb"fLaC\0|OggS\0": "compressed audio",
     rb"(?=.*\n)(?:\xef\xbb\xbf)?[\t\r\n -~]{32,}\Z": "text",
@@ -27,11 +28,11 @@ _USUAL_EXPONENTS = range(127 - 30, 127 + 18)
 _AT_THE_RAILS = 96
 
 
-def _exponents(probe: bytes, big_endian: bool = False) -> "np.typing.NDArray[np.int32]":
+def _exponents(probe: bytes, big_endian: bool = False) -> NDArray[np.int32]:
     """Of the bytes as 32-bit floats, leaving out zeros, infinities and plain NaNs."""
     words = np.frombuffer(probe, ">u4" if big_endian else "<u4", len(probe) // 4) & 0x7FFFFFFF
     words = words[(words != 0) & (words != 0x7F800000) & (words != 0x7FC00000)]
-    return (words >> 23).astype(np.int32)
+    return np.asarray(words >> 23, np.int32)
 
 
 def _cannot_be_floats(probe: bytes, big_endian: bool = False) -> bool:

@@ -123,7 +123,8 @@ def first_index(metadata: Metadata) -> int:
 
 
 def _captures(metadata: Metadata, sample_size: int, position: int, rate: float | None) -> list[Capture]:
-    first, captures, last, last_skew = first_index(metadata), [], Capture(position=position), None
+    captures: list[Capture] = []
+    first, last, last_skew = first_index(metadata), Capture(position=position), None
     for segment in metadata.get("captures") or [{"core:sample_start": first}]:
         start = index(segment, "core:sample_start") - first
         if start < last.start:

@@ -30,7 +30,8 @@ def is_wav(head: bytes) -> bool:
 
 def _chunks_before_data(file: File) -> tuple[dict[bytes, bytes], int, int]:
     """The chunks of use, where the samples start, and their stated size. It does not seek."""
-    chunks, position = {}, MAGIC_BYTES
+    chunks: dict[bytes, bytes] = {}
+    position = MAGIC_BYTES
     for _ in range(_MAX_CHUNKS):
         head = read_up_to(file, _CHUNK.size)
         if len(head) < _CHUNK.size:
