@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from lorafast import _checks
 from lorafast.packet import Packet
 from lorafast.phy import BANDWIDTHS, MAX_LENGTH, Phy
-from lorafast.plans import _lorawan
+from lorafast.plans import lorawan
 
 _VERSION = 2
 _HEADER_BYTES = 4
@@ -152,7 +152,7 @@ def _phy(txpk: dict[str, Any]) -> Phy:
         crc=not _field(txpk, "ncrc", bool, False),
         implicit=_field(txpk, "nhdr", bool, False),
         preamble=max(_field(txpk, "prea", int, 0) or Phy().preamble, _SHORTEST_PREAMBLE),
-        sync_word=_lorawan.SYNC_WORD,
+        sync_word=lorawan.SYNC_WORD,
         inverted=_field(txpk, "ipol", bool, False),
     )
 

@@ -1,8 +1,8 @@
 """The channels of known networks, by name."""
 
 from lorafast.channels import Channel
-from lorafast.plans import _lorawan, _meshcore, _meshtastic
-from lorafast.plans._name import Name
+from lorafast.plans import lorawan, meshcore, meshtastic
+from lorafast.plans.names import Name
 
 __all__ = ["plan"]
 
@@ -21,9 +21,9 @@ def plan(name: str) -> list[Channel]:
     words = Name(name)
     network = words.take(["lorawan", "meshtastic", "meshcore"])
     if network == "meshtastic":
-        channels = _meshtastic.channels(words)
+        channels = meshtastic.channels(words)
     elif network == "meshcore":
-        channels = _meshcore.channels(words)
+        channels = meshcore.channels(words)
     else:
-        channels = _lorawan.channels(words)
+        channels = lorawan.channels(words)
     return sorted(channels, key=lambda channel: (channel.freq, channel.bw))

@@ -5,7 +5,7 @@ The others are from the list that its apps offer.
 """
 
 from lorafast.channels import Channel
-from lorafast.plans._name import Name
+from lorafast.plans.names import Name
 
 SYNC_WORD = 0x12
 # Neighbouring meshes share a frequency and differ in SF, and one channel is cheap: listen for all.

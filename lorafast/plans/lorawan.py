@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from lorafast.channels import Channel
-from lorafast.plans._name import Name
+from lorafast.plans.names import Name
 
 SYNC_WORD = 0x34
 # Like a gateway chip, listen for all of these even where a region's data rates stop at SF10.

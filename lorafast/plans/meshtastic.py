@@ -7,7 +7,7 @@ node takes the slot that the hash of the preset's name points to.
 from dataclasses import dataclass
 
 from lorafast.channels import Channel
-from lorafast.plans._name import Name
+from lorafast.plans.names import Name
 
 SYNC_WORD = 0x2B
 
