@@ -19,7 +19,7 @@ _OTHER_FILES = {
 }
 # Floats of a signal keep their scale. Integers read as floats leap across the whole range of exponents:
 # about half of all pairs differ by more than this factor, in powers of two.
-_LEAP, _MOST_LEAPS = 70, 0.15
+_LEAP, _MOST_LEAPS = 60, 0.15
 # Values are compared this far apart, which is past the smoothness of any oversampled signal.
 _LAG = 101
 # Exponents from 2**-30 to 2**17 hold the floats of every real recording.
