@@ -1,0 +1,119 @@
+"""The radio side of `rx` and `tx`: the status line, Ctrl-C, `--record`, and sending in turn.
+
+This module loads NumPy, so a command imports it inside its function.
+"""
+
+import math
+import time
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from lorafast._text import with_prefix
+from lorafast.channels import Channel
+from lorafast.cli import messages
+from lorafast.cli.signals import Stop
+from lorafast.packet import Packet
+from lorafast.phy import Phy
+from lorafast.radio import Block, Radio, RadioStats
+from lorafast.recordings import RecordingWriter
+
+# How often the status line is drawn, and how soon Ctrl-C is seen.
+_SLICE_S = 0.2
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def losses(stats: RadioStats, rate: float) -> str:
+    """Like `lost 0.120 s (2 overflows, 1 time-out)`."""
+    causes = {
+        "overflow": stats.overflows,
+        "time-out": stats.timeouts,
+        "decoder overrun": stats.overruns,
+        "reconnection": stats.reopens,
+    }
+    named = ", ".join(_counted(count, cause) for cause, count in causes.items() if count)
+    lost = f"lost {stats.lost_samples / rate:.3f} s" if stats.lost_samples else "no samples lost"
+    return f"{lost} ({named})" if named else lost
+
+
+def _status(radio: Radio) -> str:
+    stats = radio.stats
+    assert stats.receiver is not None
+    parts = [
+        f"{radio.now_s:.0f} s",
+        f"load {stats.load:.0%}",
+        _counted(stats.receiver.packets, "packet"),
+        f"{stats.receiver.crc_failed} with a bad CRC",
+        losses(stats, radio.rate),
+    ]
+    if stats.bursts_sent or stats.bursts_failed:
+        parts.append(f"sent {stats.bursts_sent} of {stats.bursts_sent + stats.bursts_failed}")
+    return ", ".join(parts)
+
+
+class _Recorder:
+    """Writes blocks, and tells the writer of the gaps between them."""
+
+    def __init__(self, writer: RecordingWriter) -> None:
+        self._writer, self._position = writer, 0
+
+    def __call__(self, block: Block) -> None:
+        if block.start > self._position:
+            self._writer.skip(block.start - self._position)
+        self._writer.write(block.samples)
+        self._position = block.start + len(block.samples)
+
+
+def packets(
+    radio: Radio, stop: Stop, duration: float | None = None, record: RecordingWriter | None = None
+) -> Iterator[Packet]:
+    """The radio's packets for `duration` seconds or until `stop` notes a signal, then those in flight.
+
+    Meanwhile a terminal shows the status line, and `record` gets every sample.
+    """
+    recorder = _Recorder(record) if record else None
+    where = f"{with_prefix(radio.rate, 'S/s')} around {with_prefix(radio.center or 0.0, 'Hz')}"
+    messages.say(f"listening on {radio.name} to {_counted(len(radio.channels), 'channel')}, {where}")
+    if duration is not None:
+        radio.stop(at=duration)
+    with messages.progress(radio.name, None) as line:
+        line.bar_format = "{desc}"
+        while not stop.interrupt and radio.now_s < (math.inf if duration is None else duration):
+            for packet in radio.listen(_SLICE_S, on_samples=recorder):
+                messages.clear_progress()
+                yield packet
+            line.set_description_str(_status(radio), refresh=False)
+            line.update()
+    if stop.interrupt:
+        radio.stop()
+    yield from radio.listen(on_samples=recorder)
+
+
+def transmit(
+    target: str,
+    payloads: Iterable[bytes],
+    phy: Phy,
+    *,
+    freq: float | None,
+    interval_s: float = 0.0,
+    **settings: Any,
+) -> None:
+    """Send each payload, starting one every `interval_s` at most. A failed burst ends it with its error.
+
+    `settings` are the radio's flags (`gain` and `antenna` are the transmitter's), `rate` and `duty_cycle`.
+    """
+    if freq is None:
+        raise ValueError("a radio is never keyed without --freq; give one that you may transmit on")
+    settings |= {"tx_gain": settings.pop("gain", None), "tx_antenna": settings.pop("antenna", None)}
+    with Radio(target, channels=Channel(freq=freq, bw=phy.bw), direction="tx", **settings) as radio:
+        due_s = -math.inf
+        for payload in payloads:
+            time.sleep(max(0.0, due_s - radio.now_s))
+            burst = radio.send(payload, phy).wait()
+            due_s = (burst.start_s or 0.0) + interval_s
+            messages.say(
+                f"sent {_counted(len(payload), 'byte')} on {with_prefix(freq, 'Hz')}"
+                f" with a gain of {burst.gain:g} dB, in {burst.airtime_s * 1e3:.1f} ms"
+            )
