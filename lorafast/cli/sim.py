@@ -1,0 +1,120 @@
+"""`lorafast sim`: error rates over a simulated channel."""
+
+from contextlib import closing
+from functools import partial
+from typing import Any
+
+import click
+
+from lorafast.cli import messages, rates
+from lorafast.cli.options import DB, HZ, NUMBER, SF, Parsed, flag, group, list_of
+
+_FRAMES = 1000
+# Without --snr, the sweep runs over the paper's levels, moved by what each step of SF is worth.
+_SF7_LEVELS_DB = range(-15, -5)
+_DB_PER_SF = 2.5
+
+
+def _spread(kind: Parsed) -> Parsed:
+    """One value for all frames, or LOW:HIGH to draw one for each."""
+
+    def parse(text: str) -> float | tuple[float, ...]:
+        ends = tuple(float(kind.parse(word)) for word in text.split(":"))
+        if len(ends) > 2 or ends[0] > ends[-1]:
+            raise ValueError(f"{text!r} is neither a number nor a range LOW:HIGH")
+        return ends if len(ends) == 2 else ends[0]
+
+    return Parsed("x|low:high", parse)
+
+
+def _given(**given: Any) -> dict[str, Any]:
+    return {name: value for name, value in given.items() if value is not False}
+
+
+_air_options = group(
+    "air",
+    _given,
+    [
+        flag("--sto", "sto_chips", type=_spread(NUMBER), help="Sample time offset in chips.  [default: 0:1]"),
+        flag("--cfo", "cfo_hz", type=_spread(HZ), help="Carrier offset in Hz."),
+        flag("--ppm", "clock_ppm", type=_spread(NUMBER), help="Error of the chip clock alone."),
+        flag("--crystal", "crystal_ppm", type=_spread(NUMBER), help="Error of clock and carrier, in ppm."),
+        flag("--freq", type=HZ, help="The carrier that --crystal moves.  [default: 868M]"),
+        flag("--drift", "drift_hz_s", type=_spread(NUMBER), help="Drift of the carrier in Hz/s."),
+        flag("--rayleigh", is_flag=True, help="Flat fading, drawn for each frame."),
+        flag("--sir", "sir_db", type=DB, help="Overlap each frame with another, this much weaker."),
+        flag("--interferer-sf", type=SF, help="The SF of that other frame.  [default: as --sf]"),
+        flag("--oversampling", type=int, metavar="N", help="Samples per chip.  [default: 2]"),
+    ],
+)
+_sweep_options = group(
+    "run",
+    dict,
+    [
+        flag("--frames", type=int, metavar="N", help=f"Frames for each point.  [default: {_FRAMES}]"),
+        flag("--errors", type=int, metavar="N", help="End a point once N frames had wrong bits."),
+        flag("--seed", type=int, metavar="N", help="Of payloads, offsets and noise.  [default: 0]"),
+        flag("--threads", type=int, metavar="N", help="On this machine.  [default: all cores]"),
+        flag("--cluster", metavar="ADDRESS", help="Run on the workers of this Dask scheduler."),
+    ],
+)
+
+
+def _paper_figure(run: dict[str, Any], outputs: dict[str, Any]) -> None:
+    from lorafast.lab import paper
+
+    with rates.frame_progress("SNR", run.get("frames", paper.FRAMES)) as progress:
+        curves = paper.sweeps(**run, progress=progress)
+        with rates.report(paper.draw, **outputs) as report:
+            for name, points in curves.items():
+                with closing(points):
+                    report.add(name, points)
+    for line in paper.gaps(report.curves):
+        messages.say(line)
+
+
+@click.command()
+@click.option("--snr", type=list_of(DB), help="A,B or FIRST:LAST:STEP.  [default: -15:-6:1 at SF7]")
+@rates.experiment_options
+@_air_options
+@click.option("--perfect-sync", is_flag=True, help="Add the curve of hard decisions with perfect sync.")
+@click.option("--paper-figure", is_flag=True, help="Run the paper's experiment, for --plot. Takes minutes.")
+@_sweep_options
+@rates.output_options
+def sim(
+    snr: tuple[float, ...] | None,
+    experiment: dict[str, Any],
+    air: dict[str, Any],
+    perfect_sync: bool,
+    paper_figure: bool,
+    run: dict[str, Any],
+    outputs: dict[str, Any],
+) -> None:
+    """Measure error rates over a simulated channel.
+
+    The real transmitter and receiver run, in white noise and whatever the flags add. An offset given as
+    LOW:HIGH is drawn for each frame. Bit and symbol errors are counted over the frames that were found,
+    and packet errors over all. Undetected packets passed the CRC with a wrong payload.
+
+    \b
+    lorafast sim --cr 4/8 --snr -14:-11:0.5 --crystal -20:20 --plot rates.png
+    lorafast sim --paper-figure --plot paper.png
+    """
+    from lorafast import lab
+
+    if paper_figure:
+        if snr or experiment or air or perfect_sync:
+            raise ValueError("--paper-figure sets the levels, the frames' settings and the channel by itself")
+        _paper_figure(run, outputs)
+        return
+    link = lab.Link(**experiment, air=lab.Air(**air))
+    perfect = [lab.PerfectSync(link.phy, link.length, link.coded)] if perfect_sync else []
+    levels = snr or [level - _DB_PER_SF * (link.phy.sf - 7) for level in _SF7_LEVELS_DB]
+    run.setdefault("frames", _FRAMES)
+    draw = partial(lab.plot, theory_sf=None if link.coded else link.phy.sf)
+    with rates.frame_progress("SNR", run["frames"]) as progress:
+        curves = {str(each): lab.sweep(each, levels, **run, progress=progress) for each in (link, *perfect)}
+        with rates.report(draw, **outputs) as report:
+            for name, points in curves.items():
+                with closing(points):
+                    report.add(name, points)
