@@ -27,3 +27,9 @@ def choice(name: str, value: object, choices: Sequence[T]) -> T:
         if getattr(value, "ndim", 0) == 0 and value == option:
             return option
     raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+
+
+def instance(name: str, value: object, kind: type[T]) -> T:
+    if not isinstance(value, kind):
+        raise ValueError(f"{name} must be a {kind.__name__}, not {type(value).__name__}")
+    return value

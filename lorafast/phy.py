@@ -9,7 +9,13 @@ SF6_LAYOUTS = ("sx126x", "sx127x")
 MIN_SF, MAX_SF = 5, 12
 MAX_LENGTH = 255
 MAX_RATE = 1e9
-BANDWIDTHS = (*(500e3 / d for d in (64, 48, 32, 24, 16, 12, 8, 4, 2, 1)), 203125.0, 406250.0, 812500.0, 1625e3)
+BANDWIDTHS = (
+    *(500e3 / d for d in (64, 48, 32, 24, 16, 12, 8, 4, 2, 1)),
+    203125.0,
+    406250.0,
+    812500.0,
+    1625e3,
+)
 # Data sheets round the bandwidths; 7.8k for 7812.5 and 203k for 203125 are off by under 0.2 %.
 _ROUNDED_BY = 0.003
 _LDRO_ABOVE_S = 16e-3
@@ -72,6 +78,11 @@ class Phy:
         return (symbols + code.count_symbols(frame_format(self, length))) * (1 << self.sf) / self.bw
 
 
+def cr_number(cr: str) -> int:
+    """1 to 4, for 4/5 to 4/8."""
+    return CODING_RATES.index(_checks.choice("cr", cr, CODING_RATES)) + 1
+
+
 def has_fine_sync(sf: int, sf6: str) -> bool:
     """Whether two plain upchirps follow the downchirps, and the first block has all SF rows."""
     return sf == 5 or (sf == 6 and sf6 == "sx126x")
@@ -81,7 +92,7 @@ def frame_format(phy: Phy, length: int) -> dict[str, int]:
     """What the compiled frame code needs to know of a frame."""
     return {
         "sf": phy.sf,
-        "cr": CODING_RATES.index(phy.cr) + 1,
+        "cr": cr_number(phy.cr),
         "length": length,
         "crc": phy.crc,
         "implicit": phy.implicit,

@@ -1,0 +1,93 @@
+/* The operations of vector.h for AVX2 with FMA. */
+#include "kernels.h"
+
+#ifdef LF_X86
+#include <immintrin.h>
+
+#ifdef __clang__
+#pragma clang attribute push(__attribute__((target("avx2,fma"))), apply_to = function)
+#else
+#pragma GCC target("avx2,fma")
+#endif
+
+#define TABLE lf_avx2
+#define NAME "avx2"
+#define W 8
+typedef __m256 vec;
+
+#define vload _mm256_loadu_ps
+#define vstore _mm256_storeu_ps
+#define vset _mm256_set1_ps
+#define vadd _mm256_add_ps
+#define vsub _mm256_sub_ps
+#define vmul _mm256_mul_ps
+#define vdiv _mm256_div_ps
+#define vfma _mm256_fmadd_ps
+#define vmin _mm256_min_ps
+#define vmax _mm256_max_ps
+#define vsqrt _mm256_sqrt_ps
+#define vreal _mm256_moveldup_ps
+#define vimag _mm256_movehdup_ps
+
+static inline vec vpair(float re, float im) { return _mm256_setr_ps(re, im, re, im, re, im, re, im); }
+static inline vec vswap(vec a) { return _mm256_permute_ps(a, 0xB1); }
+
+/* Holds a loaded value in a register; the compiler would load it again for each use. */
+static inline vec vkeep(vec a) {
+    __asm__("" : "+x"(a));
+    return a;
+}
+
+static inline __m256i first_lanes(int n) {
+    return _mm256_cmpgt_epi32(_mm256_set1_epi32(n), _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));
+}
+static inline vec vload_part(const float *p, int n) { return _mm256_maskload_ps(p, first_lanes(n)); }
+static inline void vstore_part(float *p, vec a, int n) { _mm256_maskstore_ps(p, first_lanes(n), a); }
+
+static inline vec vload_i16(const int16_t *p) {
+    return _mm256_cvtepi32_ps(_mm256_cvtepi16_epi32(_mm_loadu_si128((const __m128i *)p)));
+}
+static inline vec vload_i8(const int8_t *p) {
+    return _mm256_cvtepi32_ps(_mm256_cvtepi8_epi32(_mm_loadl_epi64((const __m128i *)p)));
+}
+static inline vec vload_u8(const uint8_t *p) {
+    return _mm256_cvtepi32_ps(_mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i *)p)));
+}
+static inline void vstore_u8(uint8_t *p, vec a) {
+    const __m256i whole = _mm256_cvtps_epi32(a);
+    const __m128i words = _mm_packs_epi32(_mm256_castsi256_si128(whole), _mm256_extracti128_si256(whole, 1));
+    _mm_storel_epi64((__m128i *)p, _mm_packus_epi16(words, words));
+}
+
+static inline vec vscrub(vec a) {
+    const vec size = _mm256_andnot_ps(vset(-0.f), a);
+    return _mm256_and_ps(a, _mm256_cmp_ps(size, vset(LF_LARGEST_INPUT), _CMP_LT_OQ));
+}
+static inline vec vwhere_greater(vec a, vec b, vec yes, vec no) {
+    return _mm256_blendv_ps(no, yes, _mm256_cmp_ps(a, b, _CMP_GT_OQ));
+}
+static inline vec vwhere_bit(int bit, vec yes, vec no) {
+    if (bit == 1) return _mm256_blend_ps(no, yes, 0xAA);
+    return bit == 2 ? _mm256_blend_ps(no, yes, 0xCC) : _mm256_blend_ps(no, yes, 0xF0);
+}
+
+static inline vec in_order(vec a) { return _mm256_castpd_ps(_mm256_permute4x64_pd(_mm256_castps_pd(a), 0xD8)); }
+static inline void vunzip_floats(vec *even, vec *odd, vec a, vec b) {
+    *even = in_order(_mm256_shuffle_ps(a, b, 0x88));
+    *odd = in_order(_mm256_shuffle_ps(a, b, 0xDD));
+}
+static inline void vunzip_pairs(vec *even, vec *odd, vec a, vec b) {
+    *even = in_order(_mm256_shuffle_ps(a, b, 0x44));
+    *odd = in_order(_mm256_shuffle_ps(a, b, 0xEE));
+}
+static inline void vsum_pairs(float *out, vec a) {
+    const __m128 two = _mm_add_ps(_mm256_castps256_ps128(a), _mm256_extractf128_ps(a, 1));
+    _mm_storel_pi((__m64 *)out, _mm_add_ps(two, _mm_movehl_ps(two, two)));
+}
+
+#include "vector.h"
+
+#ifdef __clang__
+#pragma clang attribute pop
+#endif
+#endif

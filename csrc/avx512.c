@@ -1,0 +1,90 @@
+/* The operations of vector.h for AVX-512 F and BW. */
+#include "kernels.h"
+
+#ifdef LF_X86
+#include <immintrin.h>
+
+#ifdef __clang__
+#pragma clang attribute push(__attribute__((target("avx512f,avx512bw,fma"))), apply_to = function)
+#else
+#pragma GCC target("avx512f,avx512bw,fma")
+#endif
+
+#define TABLE lf_avx512
+#define NAME "avx512"
+#define W 16
+typedef __m512 vec;
+
+#define vload _mm512_loadu_ps
+#define vstore _mm512_storeu_ps
+#define vset _mm512_set1_ps
+#define vadd _mm512_add_ps
+#define vsub _mm512_sub_ps
+#define vmul _mm512_mul_ps
+#define vdiv _mm512_div_ps
+#define vfma _mm512_fmadd_ps
+#define vmin _mm512_min_ps
+#define vmax _mm512_max_ps
+#define vsqrt _mm512_sqrt_ps
+#define vreal _mm512_moveldup_ps
+#define vimag _mm512_movehdup_ps
+
+static inline vec vpair(float re, float im) { return _mm512_mask_blend_ps(0xAAAA, vset(re), vset(im)); }
+static inline vec vswap(vec a) { return _mm512_permute_ps(a, 0xB1); }
+
+/* Holds a loaded value in a register; the compiler would load it again for each use. */
+static inline vec vkeep(vec a) {
+    __asm__("" : "+v"(a));
+    return a;
+}
+
+static inline __mmask16 first_lanes(int n) { return (__mmask16)((1u << n) - 1); }
+static inline vec vload_part(const float *p, int n) { return _mm512_maskz_loadu_ps(first_lanes(n), p); }
+static inline void vstore_part(float *p, vec a, int n) { _mm512_mask_storeu_ps(p, first_lanes(n), a); }
+
+static inline vec vload_i16(const int16_t *p) {
+    return _mm512_cvtepi32_ps(_mm512_cvtepi16_epi32(_mm256_loadu_si256((const __m256i *)p)));
+}
+static inline vec vload_i8(const int8_t *p) {
+    return _mm512_cvtepi32_ps(_mm512_cvtepi8_epi32(_mm_loadu_si128((const __m128i *)p)));
+}
+static inline vec vload_u8(const uint8_t *p) {
+    return _mm512_cvtepi32_ps(_mm512_cvtepu8_epi32(_mm_loadu_si128((const __m128i *)p)));
+}
+static inline void vstore_u8(uint8_t *p, vec a) {
+    _mm_storeu_si128((__m128i *)p, _mm512_cvtepi32_epi8(_mm512_cvtps_epi32(a)));
+}
+
+static inline vec vscrub(vec a) {
+    return _mm512_maskz_mov_ps(_mm512_cmp_ps_mask(_mm512_abs_ps(a), vset(LF_LARGEST_INPUT), _CMP_LT_OQ), a);
+}
+static inline vec vwhere_greater(vec a, vec b, vec yes, vec no) {
+    return _mm512_mask_blend_ps(_mm512_cmp_ps_mask(a, b, _CMP_GT_OQ), no, yes);
+}
+static inline vec vwhere_bit(int bit, vec yes, vec no) {
+    return _mm512_mask_blend_ps(bit == 1 ? 0xAAAA : bit == 2 ? 0xCCCC : bit == 4 ? 0xF0F0 : 0xFF00, no, yes);
+}
+
+static inline void vunzip_floats(vec *even, vec *odd, vec a, vec b) {
+    const __m512i evens = _mm512_set_epi32(30, 28, 26, 24, 22, 20, 18, 16, 14, 12, 10, 8, 6, 4, 2, 0);
+    *even = _mm512_permutex2var_ps(a, evens, b);
+    *odd = _mm512_permutex2var_ps(a, _mm512_add_epi32(evens, _mm512_set1_epi32(1)), b);
+}
+static inline void vunzip_pairs(vec *even, vec *odd, vec a, vec b) {
+    const __m512i evens = _mm512_set_epi32(29, 28, 25, 24, 21, 20, 17, 16, 13, 12, 9, 8, 5, 4, 1, 0);
+    *even = _mm512_permutex2var_ps(a, evens, b);
+    *odd = _mm512_permutex2var_ps(a, _mm512_add_epi32(evens, _mm512_set1_epi32(2)), b);
+}
+static inline void vsum_pairs(float *out, vec a) {
+    const __m256 upper = _mm256_castpd_ps(_mm512_extractf64x4_pd(_mm512_castps_pd(a), 1));
+    const __m256 four = _mm256_add_ps(_mm512_castps512_ps256(a), upper);
+    const __m128 two = _mm_add_ps(_mm256_castps256_ps128(four), _mm256_extractf128_ps(four, 1));
+    _mm_storel_pi((__m64 *)out, _mm_add_ps(two, _mm_movehl_ps(two, two)));
+}
+
+#include "vector.h"
+
+#ifdef __clang__
+#pragma clang attribute pop
+#endif
+#endif

@@ -1,0 +1,100 @@
+/* The modem's inner loops, as one table of functions for each instruction set.
+ *
+ * Complex arrays are interleaved floats, counts are in complex samples, and nothing needs alignment.
+ * plain.c defines what each kernel does; the other forms agree with it up to rounding.
+ */
+#ifndef LORAFAST_KERNELS_H
+#define LORAFAST_KERNELS_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+enum { LF_CF32, LF_CS16, LF_CS8, LF_CU8 };
+enum { LF_CHIP_TAPS = 8, LF_RESAMPLER_PHASE_BITS = 8, LF_MAX_CHIPS = 4096 };
+
+/* Larger inputs count as broken, like NaN. The room above is for the gain of the front end's FFT. */
+#define LF_LARGEST_INPUT 1e32f
+
+/* Room on the stack for one symbol and a little more, aligned as the FFT plans expect. */
+typedef struct {
+#ifdef _MSC_VER
+    __declspec(align(64)) float values[2 * LF_MAX_CHIPS + 32];
+#else
+    float values[2 * LF_MAX_CHIPS + 32] __attribute__((aligned(64)));
+#endif
+} lf_window;
+
+/* How a bin x becomes a log-likelihood. With z = gain * x, cut down to a magnitude of `limit`, it is
+ * max(|z + kappa| + steady, |z| + jumped). */
+typedef struct {
+    float gain, limit, kappa, steady, jumped;
+} lf_metric;
+
+/* Complex samples: floats to the kernels, and whatever complex type Cython uses to their callers. */
+#ifdef CYTHON_CCOMPLEX
+typedef void lf_iq;
+#else
+typedef float lf_iq;
+#endif
+
+typedef struct {
+    const char *name;
+    /* Convert to a full scale of 1; what is not finite becomes 0. */
+    void (*load)(lf_iq *out, const void *in, int format, ptrdiff_t n);
+    /* Deal 2n samples into two arrays; what is not finite becomes 0. */
+    void (*split)(lf_iq *even, lf_iq *odd, const lf_iq *in, ptrdiff_t n);
+    /* out[i] = centre[i] / 2 + sum over k < pairs of taps[k] * (side[i + k] + side[i - 1 - k]) */
+    void (*halfband)(lf_iq *out, const lf_iq *centre, const lf_iq *side, const float *taps, int pairs,
+                     ptrdiff_t n);
+    /* Polyphase filter at 32.32 fixed-point positions. `table` has a row for each phase, of `taps`
+     * (a multiple of 8) values that each stand twice. */
+    void (*resample)(lf_iq *out, const lf_iq *in, const float *table, int taps, uint64_t position,
+                     uint64_t step, ptrdiff_t n);
+    /* out[i] = sum over k < LF_CHIP_TAPS of taps[2k] * even[i + k] + taps[2k + 1] * odd[i + k], with
+     * complex taps. */
+    void (*interpolate)(lf_iq *out, const lf_iq *even, const lf_iq *odd, const lf_iq *taps, ptrdiff_t n);
+    /* out = a * b, or conj(a) * b. Returns the energy of `out`. */
+    float (*multiply)(lf_iq *out, const lf_iq *a, const lf_iq *b, int conjugate, ptrdiff_t n);
+    /* out[i] = in[i] * start * step^i */
+    void (*mix)(lf_iq *out, const lf_iq *in, const lf_iq *start, const lf_iq *step, ptrdiff_t n);
+    /* out[i] += in[i] * start * step^i */
+    void (*add_mixed)(lf_iq *out, const lf_iq *in, const lf_iq *start, const lf_iq *step, ptrdiff_t n);
+    /* out[j] = sum of the j-th run of `length` samples, for j < n */
+    void (*fold)(lf_iq *out, const lf_iq *in, ptrdiff_t length, ptrdiff_t n);
+    /* Returns the energy, and stores the highest power. */
+    float (*level)(float *highest, const lf_iq *in, ptrdiff_t n);
+    /* Returns the index of the highest power, and stores the two highest. */
+    ptrdiff_t (*peak)(float *highest, const lf_iq *in, ptrdiff_t n);
+    /* Powers at every half bin, times `scale`, rounded and cut off at 255. Reads n + 1 bins; the
+     * half bin after k is (in[k] - in[k + 1]) / sqrt(2). */
+    void (*quantise)(uint8_t *out, const lf_iq *in, float scale, ptrdiff_t n);
+    /* sums += added - removed, on n values. Returns the bitwise or of the sums. */
+    unsigned (*slide)(uint16_t *sums, const uint8_t *added, const uint8_t *removed, ptrdiff_t n);
+    void (*rate_bins)(float *out, const lf_iq *in, const lf_metric *metric, ptrdiff_t n);
+    /* out[i] = exp(2 pi j cycles[i]), for cycles from -1/2 to 1/2 */
+    void (*oscillate)(lf_iq *out, const float *cycles, ptrdiff_t n);
+} lf_kernels;
+
+extern const lf_kernels lf_plain, lf_avx2, lf_avx512, lf_neon;
+
+/* Lists the forms that this processor runs, slowest first, and returns their number (at most 3). */
+int lf_supported(const lf_kernels **forms);
+
+/* exp(2 pi j cycles) for cycles from -1/2 to 1/2: Taylor series of the half angle, then squared. */
+static inline void lf_turn(float *out, float cycles) {
+    const float x = 3.14159265358979f * cycles, y = x * x;
+    const float s = x * (1 + y * (-1 / 6.f + y * (1 / 120.f + y * (-1 / 5040.f +
+                    y * (1 / 362880.f + y * (-1 / 39916800.f))))));
+    const float c = 1 + y * (-1 / 2.f + y * (1 / 24.f + y * (-1 / 720.f + y * (1 / 40320.f +
+                    y * (-1 / 3628800.f + y * (1 / 479001600.f))))));
+    out[0] = c * c - s * s;
+    out[1] = 2 * s * c;
+}
+
+#if (defined(__x86_64__) || defined(__i386__)) && defined(__GNUC__)
+#define LF_X86 1
+#elif defined(__aarch64__)
+#define LF_NEON 1
+#endif
+
+#endif

@@ -1,0 +1,78 @@
+/* The operations of vector.h for 64-bit ARM. */
+#include "kernels.h"
+
+#ifdef LF_NEON
+#include <arm_neon.h>
+#include <string.h>
+
+#define TABLE lf_neon
+#define NAME "neon"
+#define W 4
+typedef float32x4_t vec;
+
+#define vload vld1q_f32
+#define vstore vst1q_f32
+#define vset vdupq_n_f32
+#define vadd vaddq_f32
+#define vsub vsubq_f32
+#define vmul vmulq_f32
+#define vdiv vdivq_f32
+#define vmin vminnmq_f32
+#define vmax vmaxnmq_f32
+#define vsqrt vsqrtq_f32
+#define vswap vrev64q_f32
+#define vkeep(a) (a)
+
+static inline vec vfma(vec a, vec b, vec c) { return vfmaq_f32(c, a, b); }
+static inline vec vreal(vec a) { return vtrn1q_f32(a, a); }
+static inline vec vimag(vec a) { return vtrn2q_f32(a, a); }
+static inline vec vpair(float re, float im) { return vzip1q_f32(vset(re), vset(im)); }
+
+/* A part is one complex sample or two. */
+static inline vec vload_part(const float *p, int n) {
+    return n == W ? vload(p) : vcombine_f32(vld1_f32(p), vdup_n_f32(0));
+}
+static inline void vstore_part(float *p, vec a, int n) {
+    if (n == W)
+        vstore(p, a);
+    else
+        vst1_f32(p, vget_low_f32(a));
+}
+
+static inline uint8x8_t four_bytes(const void *p) {
+    uint32_t word;
+    memcpy(&word, p, sizeof word);
+    return vreinterpret_u8_u32(vdup_n_u32(word));
+}
+static inline vec vload_i16(const int16_t *p) { return vcvtq_f32_s32(vmovl_s16(vld1_s16(p))); }
+static inline vec vload_i8(const int8_t *p) {
+    return vcvtq_f32_s32(vmovl_s16(vget_low_s16(vmovl_s8(vreinterpret_s8_u8(four_bytes(p))))));
+}
+static inline vec vload_u8(const uint8_t *p) {
+    return vcvtq_f32_u32(vmovl_u16(vget_low_u16(vmovl_u8(four_bytes(p)))));
+}
+static inline void vstore_u8(uint8_t *p, vec a) {
+    const uint16x4_t words = vmovn_u32(vcvtnq_u32_f32(a));
+    const uint32_t word = vget_lane_u32(vreinterpret_u32_u8(vmovn_u16(vcombine_u16(words, words))), 0);
+    memcpy(p, &word, sizeof word);
+}
+
+static inline vec vscrub(vec a) { return vbslq_f32(vcaltq_f32(a, vset(LF_LARGEST_INPUT)), a, vset(0)); }
+static inline vec vwhere_greater(vec a, vec b, vec yes, vec no) { return vbslq_f32(vcgtq_f32(a, b), yes, no); }
+static inline vec vwhere_bit(int bit, vec yes, vec no) {
+    static const uint32_t lanes[W] = {0, 1, 2, 3};
+    return vbslq_f32(vtstq_u32(vld1q_u32(lanes), vdupq_n_u32((uint32_t)bit)), yes, no);
+}
+
+static inline void vunzip_floats(vec *even, vec *odd, vec a, vec b) {
+    *even = vuzp1q_f32(a, b);
+    *odd = vuzp2q_f32(a, b);
+}
+static inline void vunzip_pairs(vec *even, vec *odd, vec a, vec b) {
+    *even = vcombine_f32(vget_low_f32(a), vget_low_f32(b));
+    *odd = vcombine_f32(vget_high_f32(a), vget_high_f32(b));
+}
+static inline void vsum_pairs(float *out, vec a) { vst1_f32(out, vadd_f32(vget_low_f32(a), vget_high_f32(a))); }
+
+#include "vector.h"
+#endif

@@ -1,0 +1,164 @@
+/* The plain C form of each kernel, which defines it. */
+#include <math.h>
+
+#include "kernels.h"
+
+static float scrub(float x) { return fabsf(x) < LF_LARGEST_INPUT ? x : 0; }
+
+static float power(const float *x) { return x[0] * x[0] + x[1] * x[1]; }
+
+static void load(float *out, const void *in, int format, ptrdiff_t n) {
+    ptrdiff_t i;
+    if (format == LF_CF32)
+        for (i = 0; i < 2 * n; i++) out[i] = scrub(((const float *)in)[i]);
+    else if (format == LF_CS16)
+        for (i = 0; i < 2 * n; i++) out[i] = ((const int16_t *)in)[i] / 32768.f;
+    else if (format == LF_CS8)
+        for (i = 0; i < 2 * n; i++) out[i] = ((const int8_t *)in)[i] / 128.f;
+    else
+        for (i = 0; i < 2 * n; i++) out[i] = (((const uint8_t *)in)[i] - 127.5f) / 128.f;
+}
+
+static void split(float *even, float *odd, const float *in, ptrdiff_t n) {
+    for (ptrdiff_t i = 0; i < 2 * n; i += 2) {
+        even[i] = scrub(in[2 * i]);
+        even[i + 1] = scrub(in[2 * i + 1]);
+        odd[i] = scrub(in[2 * i + 2]);
+        odd[i + 1] = scrub(in[2 * i + 3]);
+    }
+}
+
+static void halfband(float *out, const float *centre, const float *side, const float *taps, int pairs,
+                     ptrdiff_t n) {
+    for (ptrdiff_t i = 0; i < 2 * n; i++) out[i] = centre[i] / 2;
+    for (int k = 0; k < pairs; k++) {
+        const float tap = taps[k];
+        for (ptrdiff_t i = 0; i < 2 * n; i++) out[i] += tap * (side[i + 2 * k] + side[i - 2 - 2 * k]);
+    }
+}
+
+static void resample(float *out, const float *in, const float *table, int taps, uint64_t position,
+                     uint64_t step, ptrdiff_t n) {
+    for (ptrdiff_t i = 0; i < n; i++, position += step) {
+        const float *x = in + 2 * (position >> 32);
+        const float *row = table + 2 * taps * ((uint32_t)position >> (32 - LF_RESAMPLER_PHASE_BITS));
+        float re = 0, im = 0;
+        for (int k = 0; k < 2 * taps; k += 2) {
+            re += row[k] * x[k];
+            im += row[k + 1] * x[k + 1];
+        }
+        out[2 * i] = re;
+        out[2 * i + 1] = im;
+    }
+}
+
+static void interpolate(float *out, const float *even, const float *odd, const float *taps, ptrdiff_t n) {
+    for (ptrdiff_t i = 0; i < 2 * n; i += 2) {
+        float re = 0, im = 0;
+        for (int k = 0; k < 2 * LF_CHIP_TAPS; k += 2) {
+            const float *e = even + i + k, *o = odd + i + k, *t = taps + 2 * k;
+            re += t[0] * e[0] - t[1] * e[1] + t[2] * o[0] - t[3] * o[1];
+            im += t[0] * e[1] + t[1] * e[0] + t[2] * o[1] + t[3] * o[0];
+        }
+        out[i] = re;
+        out[i + 1] = im;
+    }
+}
+
+static float multiply(float *out, const float *a, const float *b, int conjugate, ptrdiff_t n) {
+    const float sign = conjugate ? -1.f : 1.f;
+    float energy = 0;
+    for (ptrdiff_t i = 0; i < 2 * n; i += 2) {
+        const float re = a[i], im = sign * a[i + 1];
+        out[i] = re * b[i] - im * b[i + 1];
+        out[i + 1] = re * b[i + 1] + im * b[i];
+        energy += power(out + i);
+    }
+    return energy;
+}
+
+static void rotate(float *out, const float *in, const float *start, const float *step, ptrdiff_t n,
+                   int add) {
+    float c = start[0], s = start[1];
+    for (ptrdiff_t i = 0; i < 2 * n; i += 2) {
+        const float re = in[i] * c - in[i + 1] * s, im = in[i] * s + in[i + 1] * c;
+        const float next = c * step[0] - s * step[1];
+        out[i] = add ? out[i] + re : re;
+        out[i + 1] = add ? out[i + 1] + im : im;
+        s = c * step[1] + s * step[0];
+        c = next;
+    }
+}
+
+static void mix(float *out, const float *in, const float *start, const float *step, ptrdiff_t n) {
+    rotate(out, in, start, step, n, 0);
+}
+
+static void add_mixed(float *out, const float *in, const float *start, const float *step, ptrdiff_t n) {
+    rotate(out, in, start, step, n, 1);
+}
+
+static void fold(float *out, const float *in, ptrdiff_t length, ptrdiff_t n) {
+    for (ptrdiff_t j = 0; j < n; j++) {
+        float re = 0, im = 0;
+        for (ptrdiff_t i = 0; i < length; i++, in += 2) {
+            re += in[0];
+            im += in[1];
+        }
+        out[2 * j] = re;
+        out[2 * j + 1] = im;
+    }
+}
+
+static float level(float *highest, const float *in, ptrdiff_t n) {
+    float energy = 0, top = 0;
+    for (ptrdiff_t i = 0; i < n; i++) {
+        const float p = power(in + 2 * i);
+        energy += p;
+        top = p > top ? p : top;
+    }
+    *highest = top;
+    return energy;
+}
+
+static ptrdiff_t peak(float *highest, const float *in, ptrdiff_t n) {
+    float first = 0, second = 0;
+    ptrdiff_t index = 0;
+    for (ptrdiff_t i = 0; i < n; i++) {
+        const float p = power(in + 2 * i);
+        if (p > first) {
+            second = first;
+            first = p;
+            index = i;
+        } else if (p > second) {
+            second = p;
+        }
+    }
+    highest[0] = first;
+    highest[1] = second;
+    return index;
+}
+
+static uint8_t to_byte(float x) { return x < 255 ? (uint8_t)(x + .5f) : 255; }
+
+static void quantise(uint8_t *out, const float *in, float scale, ptrdiff_t n) {
+    for (ptrdiff_t i = 0; i < 2 * n; i += 2) {
+        const float between[2] = {in[i] - in[i + 2], in[i + 1] - in[i + 3]};
+        out[i] = to_byte(scale * power(in + i));
+        out[i + 1] = to_byte(scale / 2 * power(between));
+    }
+}
+
+static void rate_bins(float *out, const float *in, const lf_metric *m, ptrdiff_t n) {
+    for (ptrdiff_t i = 0; i < n; i++) {
+        const float z[2] = {m->gain * in[2 * i], m->gain * in[2 * i + 1]};
+        const float size = sqrtf(power(z)), cut = size > m->limit ? m->limit / size : 1;
+        const float pulled[2] = {cut * z[0] + m->kappa, cut * z[1]};
+        const float steady = sqrtf(power(pulled)) + m->steady, jumped = cut * size + m->jumped;
+        out[i] = steady > jumped ? steady : jumped;
+    }
+}
+
+#define TABLE lf_plain
+#define NAME "plain"
+#include "loops.h"

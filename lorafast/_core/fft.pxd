@@ -1,0 +1,14 @@
+from .kernels cimport iq
+
+
+cdef struct Plan:
+    void (*execute)(void* plan, void* source, void* out) noexcept nogil
+    void* handle
+
+
+cdef Plan plan_fft(Py_ssize_t size, bint inverse) except *
+
+
+cdef inline void transform(const Plan* plan, iq* out, iq* source) noexcept nogil:
+    """Both arrays are aligned to 32 bytes and distinct. Threads may share a plan."""
+    plan.execute(plan.handle, source, out)

@@ -1,0 +1,8 @@
+cdef class Arena:
+    cdef list blocks
+
+    cdef void* zeros(self, Py_ssize_t size) except NULL
+    cdef void* copy(self, object array) except NULL
+
+
+cdef void* address(object array) except NULL
