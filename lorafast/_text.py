@@ -23,6 +23,10 @@ def with_prefix(value: float, unit: str = "") -> str:
     return f"{value / scale:.10g}{' ' if unit else ''}{prefix}{unit}"
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
 def printable(text: str) -> str:
     """The text on one line, with control, format and unassigned characters escaped."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)

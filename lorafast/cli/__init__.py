@@ -13,9 +13,7 @@ from typing import Any
 import click
 
 import lorafast
-from lorafast._text import printable
 from lorafast.cli import messages, signals
-from lorafast.errors import LorafastError
 
 _COMMANDS = ("demo", "rx", "tx", "scan", "plot", "sim", "testbed")
 # These libraries start a spinning thread per core when they load, and nothing here needs one.
@@ -29,21 +27,6 @@ def _drop_unwritable_stdout() -> None:
     except OSError:
         with suppress(OSError):
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-
-
-def _explained(error: Exception) -> click.ClickException:
-    """A failure as click reports it: status 2 for a wrong setting, else 1."""
-    if isinstance(error, ValueError):
-        return click.UsageError(printable(str(error)))
-    if isinstance(error, OSError) and error.strerror:
-        words = f"{error.filename}: {error.strerror}" if error.filename else error.strerror
-    elif isinstance(error, LorafastError | OSError | ImportError):
-        words = str(error)
-    elif isinstance(error, MemoryError):
-        words = "out of memory"
-    else:
-        words = f"a fault in lorafast ({error!r}); LORAFAST_TRACEBACK=1 shows where"
-    return click.ClickException("\n".join(map(printable, words.split("\n"))))
 
 
 class _Commands(click.Group):
@@ -68,7 +51,7 @@ class _Commands(click.Group):
         except Exception as error:
             if os.environ.get("LORAFAST_TRACEBACK"):
                 raise
-            raise _explained(error) from error
+            raise messages.explained(error) from error
         finally:
             _drop_unwritable_stdout()
 
@@ -78,7 +61,7 @@ def _show_version(ctx: click.Context, _option: click.Parameter, asked: bool) -> 
         try:
             kernels = import_module("lorafast._core.kernels").in_use()
         except (ImportError, ValueError) as error:
-            raise _explained(error) from error
+            raise messages.explained(error) from error
         click.echo(f"lorafast {lorafast.__version__} ({kernels} kernels)")
         ctx.exit()
 

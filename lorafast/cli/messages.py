@@ -1,4 +1,4 @@
-"""What commands say on stderr: warnings, the details of -v, and progress."""
+"""What commands say on stderr: errors, warnings, the details of -v, and progress."""
 
 import logging
 import sys
@@ -6,7 +6,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
+import click
+
 from lorafast._text import printable
+from lorafast.errors import LorafastError
 
 if TYPE_CHECKING:
     from tqdm import tqdm
@@ -30,6 +33,21 @@ def say(line: str) -> None:
         print(printable(line), file=sys.stderr, flush=True)
 
 
+def explained(error: Exception) -> click.ClickException:
+    """A failure as click reports it: status 2 for a wrong setting, else 1."""
+    if isinstance(error, ValueError):
+        return click.UsageError(printable(str(error)))
+    if isinstance(error, OSError) and error.strerror:
+        words = f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    elif isinstance(error, LorafastError | OSError | ImportError):
+        words = str(error)
+    elif isinstance(error, MemoryError):
+        words = "out of memory"
+    else:
+        words = f"a fault in lorafast ({error!r}); LORAFAST_TRACEBACK=1 shows where"
+    return click.ClickException("\n".join(map(printable, words.split("\n"))))
+
+
 class _ToStderr(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         say(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
@@ -50,6 +68,10 @@ def logged_to_stderr() -> Iterator[None]:
 
 def be_verbose() -> None:
     _LOG.setLevel(logging.DEBUG)
+
+
+def is_verbose() -> bool:
+    return _LOG.isEnabledFor(logging.DEBUG)
 
 
 @contextmanager

@@ -84,15 +84,43 @@ def _byte(text: str) -> int:
     raise ValueError(f"{text!r} is not a byte like 0x34 or 52")
 
 
+def _share(text: str) -> float:
+    share = parse_number(text, "%") / (100 if text.strip().endswith("%") else 1)
+    if not 0 < share <= 1:
+        raise ValueError(f"{text!r} is not a share like 1% or 0.01")
+    return share
+
+
 NUMBER = Parsed("number", parse_number)
 HZ = Parsed("hz", lambda text: parse_number(text, "Hz|S/s|sps"))
 DB = Parsed("db", lambda text: parse_number(text, "dB"))
 SECONDS = Parsed("seconds", _seconds)
+SHARE = Parsed("share", _share)
 SFS = Parsed("list", _spreading_factors)
 BYTE = Parsed("byte", _byte)
 SF = click.IntRange(MIN_SF, MAX_SF)
 LENGTH = click.IntRange(0, MAX_LENGTH)
 _LDRO = {"auto": None, "on": True, "off": False}
+
+
+def given(**values: Any) -> dict[str, Any]:
+    """The values that are not None."""
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def names_a_radio(source: str) -> bool:
+    """Every radio's name has a colon, so a plain file is decoded without loading the drivers."""
+    if ":" not in source:
+        return False
+    from lorafast.radio import is_radio
+
+    return is_radio(source)
+
+
+def ignore_radio_flags(radio: dict[str, Any]) -> None:
+    if radio:
+        names = ", ".join(f"--{name.replace('_', '-')}" for name in radio)
+        messages.say(f"warning: only a radio has a use for {names}")
 
 
 def flag(*names: str, **settings: Any) -> click.Option:
@@ -105,10 +133,8 @@ def group(argument: str, gather: Callable[..., Any], flags: Sequence[click.Optio
     def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
         @functools.wraps(command)
         def gathered(**values: Any) -> Any:
-            given = {str(option.name): values.pop(str(option.name)) for option in flags}
-            return command(
-                **values, **{argument: gather(**{k: v for k, v in given.items() if v is not None})}
-            )
+            own = {str(option.name): values.pop(str(option.name)) for option in flags}
+            return command(**values, **{argument: gather(**given(**own))})
 
         gathered.__dict__.setdefault("__click_params__", []).extend(reversed(flags))
         return gathered
@@ -116,13 +142,13 @@ def group(argument: str, gather: Callable[..., Any], flags: Sequence[click.Optio
     return decorate
 
 
-def _frame_settings(given: dict[str, Any]) -> dict[str, Any]:
-    """The flags in _FRAME_FLAGS, as fields of Channel and Phy."""
-    if "ldro" in given:
-        given["ldro"] = _LDRO[given["ldro"]]
-    if given.pop("no_crc", False):
-        given["crc"] = False
-    return given
+def _frame_settings(flags: dict[str, Any]) -> dict[str, Any]:
+    """--ldro, --no-crc and the like, as fields of Channel and Phy."""
+    if "ldro" in flags:
+        flags["ldro"] = _LDRO[flags["ldro"]]
+    if flags.pop("no_crc", False):
+        flags["crc"] = False
+    return flags
 
 
 @dataclass(frozen=True)
@@ -145,13 +171,13 @@ class ChannelFlags:
 
 
 def _channel_flags(
-    freq: tuple[float, ...] = (), offset: tuple[float, ...] = (), plan: str | None = None, **given: Any
+    freq: tuple[float, ...] = (), offset: tuple[float, ...] = (), plan: str | None = None, **flags: Any
 ) -> ChannelFlags:
-    return ChannelFlags(freq, offset, plan, _frame_settings(given))
+    return ChannelFlags(freq, offset, plan, _frame_settings(flags))
 
 
-def _phy(iq: str = "normal", implicit: int | None = None, **given: Any) -> tuple[Phy, int | None]:
-    return Phy(inverted=iq == "inverted", implicit=implicit is not None, **_frame_settings(given)), implicit
+def _phy(iq: str = "normal", implicit: int | None = None, **flags: Any) -> tuple[Phy, int | None]:
+    return Phy(inverted=iq == "inverted", implicit=implicit is not None, **_frame_settings(flags)), implicit
 
 
 _BW = flag("--bw", type=HZ, help="Bandwidth.  [default: 125k]")
@@ -162,7 +188,7 @@ sample_options = group(
     dict,
     [
         flag("--rate", type=HZ, help="Sample rate.  [default: from the file; for a radio, to fit]"),
-        flag("--center", type=HZ, help="Frequency at the centre of the samples.  [default: as --rate]"),
+        flag("--center", type=HZ, help="Centre frequency.  [default: from the file; for a radio, to fit]"),
         flag("--format", metavar="TYPE", help="cf32, cs16, cs8, cu8 or a SigMF type like ci16_be."),
     ],
 )
@@ -192,7 +218,7 @@ frame_options = group(
     "frame",
     _phy,
     [
-        flag("--sf", type=SF, help="Spreading factor.  [default: 7]"),
+        flag("--sf", type=SF, metavar="N", help="Spreading factor.  [default: 7]"),
         _BW,
         flag("--cr", type=click.Choice(CODING_RATES), help="Coding rate.  [default: 4/5]"),
         flag("--preamble", type=int, metavar="N", help="Preamble chirps, 6 to 65535.  [default: 8]"),
@@ -219,6 +245,9 @@ radio_options = group(
 )
 """`radio`: a dict of those given of gain, antenna, port, clock_source and time_source."""
 
+duty_cycle_option: Decorator = click.option(
+    "--duty-cycle", type=SHARE, help="Largest share of time on the air, like 1% or 0.01."
+)
 verbose_option: Decorator = click.option(
     "-v",
     "--verbose",

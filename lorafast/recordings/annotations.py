@@ -5,7 +5,7 @@ import logging
 from bisect import bisect_left
 from pathlib import Path
 
-from lorafast._text import with_prefix
+from lorafast._text import counted, with_prefix
 from lorafast.packet import Packet
 from lorafast.recordings import archive, sigmf
 from lorafast.recordings.header import Malformed, blamed_on
@@ -117,7 +117,7 @@ class Annotations:
                 content = sigmf.dump(metadata | {"annotations": sorted(old + new, key=_start)})
                 sigmf.check_size(len(content))
                 sigmf.save(path, content)
-        _LOG.info("%s: added %d annotation%s", path.name, len(new), "" if len(new) == 1 else "s")
+        _LOG.info("%s: added %s", path.name, counted(len(new), "annotation"))
         if self._left_out:
             _LOG.warning("%d frames past the limit of %d were not annotated", self._left_out, MAX_FRAMES)
         self.close()

@@ -5,20 +5,26 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import groupby
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 from lorafast._text import with_prefix
 from lorafast.channels import Channel, fits
 from lorafast.packet import Packet
+from lorafast.recordings.formats import Block
 from lorafast.recordings.header import Capture, File
 from lorafast.recordings.recording import Recording
-from lorafast.recordings.writing import RecordingWriter
 
 if TYPE_CHECKING:
     from lorafast.receiver import Receiver, Stats
 
 _LOG = logging.getLogger(__name__)
 _Span = tuple[Capture, int, int]
+
+
+class SampleSink(Protocol):
+    def write(self, block: Block) -> None: ...
+
+    def skip(self, samples: int) -> None: ...
 
 
 def _misfit(recording: Recording, channel: Channel) -> str:
@@ -33,6 +39,15 @@ def _misfit(recording: Recording, channel: Channel) -> str:
     else:
         where, edges = channel.freq, " to ".join(with_prefix(center + s * rate / 2, "Hz") for s in (-1, 1))
     return f"the channel at {with_prefix(where, 'Hz')} reaches outside the recording, which covers {edges}"
+
+
+def total(parts: "list[Stats]") -> "Stats":
+    from lorafast.receiver import Stats
+
+    counts = ("samples", "lost_samples", "packets", "crc_failed")
+    rejected = sum((Counter(part.rejected) for part in parts), Counter[str]())
+    sums = {name: sum(getattr(part, name) for part in parts) for name in counts}
+    return Stats(**sums, rejected=dict(rejected))
 
 
 class Playback:
@@ -54,7 +69,7 @@ class Playback:
         from lorafast.receiver import Receiver
 
         self.recording = recording
-        self.copy: RecordingWriter | None = None
+        self.copy: SampleSink | None = None
         self.position = start
         """The index of the next sample to read."""
         self.channels = list(channels) if isinstance(channels, Iterable) else [channels or Channel()]
@@ -90,12 +105,7 @@ class Playback:
     @property
     def stats(self) -> "Stats":
         """The sum over the receivers that have finished."""
-        from lorafast.receiver import Stats
-
-        counts = ("samples", "lost_samples", "packets", "crc_failed")
-        rejected = sum((Counter(stats.rejected) for stats in self._stats), Counter[str]())
-        sums = {name: sum(getattr(stats, name) for stats in self._stats) for name in counts}
-        return Stats(**sums, rejected=dict(rejected))
+        return total(self._stats)
 
     def _fitting(self, center: float | None) -> list[Channel]:
         placed = [channel for channel in self.channels if center is not None or channel.freq is None]

@@ -75,6 +75,12 @@ def sibling(path: Path, suffix: str) -> Path:
     return next((other for other in spellings if other.exists()), spellings[0])
 
 
+def files_of(name: str) -> list[Path]:
+    """The file of this name, or both files if it is one of a pair."""
+    path = Path(name)
+    return [sibling(path, META), sibling(path, DATA)] if path.suffix.lower() in (META, DATA) else [path]
+
+
 def dataset_name(metadata: Metadata) -> str | None:
     """The name of the samples' file, if that is not the usual one."""
     name = metadata["global"].get("core:dataset")

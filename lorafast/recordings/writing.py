@@ -91,10 +91,7 @@ class RecordingWriter:
             except BaseException:
                 self._drop_cut_block()
                 raise
-            if self._mends_header:
-                self._file.seek(0)
-                self._put(self._header(self.samples))
-                self._file.seek(0, os.SEEK_END)
+            self._mend_header()
 
     def write_silence(self, samples: int) -> None:
         zeros = np.zeros(min(samples, BLOCK_SAMPLES), np.complex64)
@@ -112,7 +109,14 @@ class RecordingWriter:
     def close(self) -> None:
         if not self._file.closed:
             with blamed_on(self.name), self._file:
+                self._mend_header()
                 self._put(self._trailer(self.samples * self.format.size))
+
+    def _mend_header(self) -> None:
+        if self._mends_header:
+            self._file.seek(0)
+            self._put(self._header(self.samples))
+            self._file.seek(0, os.SEEK_END)
 
     def _put(self, data: bytes | memoryview) -> None:
         while data:

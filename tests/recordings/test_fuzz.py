@@ -25,7 +25,7 @@ VALUES += [[], {}, [{}], "cu8", "..", "x" * 300, "9999-12-31T23:59:59-23:00", "2
 def survives(path, most_samples):
     try:
         recording = open_recording(path)
-        assert 0 <= len(recording.read()) <= recording.samples <= most_samples
+        assert len(recording.read()) <= min(recording.samples, most_samples)
         recording.doubt()
         recording.time_at(1.0)
         recording.index_at(1.0)

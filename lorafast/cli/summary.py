@@ -1,0 +1,60 @@
+"""The closing words of `rx`: what was decoded, what was rejected, and what to try next."""
+
+import shlex
+from collections.abc import Iterable, Sequence
+
+from lorafast._text import counted, with_prefix
+from lorafast.channels import ALL_SFS, Channel
+from lorafast.cli import messages
+from lorafast.receiver import REJECTIONS, Stats
+
+
+def _narrowing_flags(channels: Sequence[Channel]) -> list[str]:
+    """The settings that keep some frames out on every channel."""
+    narrows = {
+        "--sf": all(channel.sfs != ALL_SFS for channel in channels),
+        "--iq": all(channel.iq != "both" for channel in channels),
+        "--sync-word": all(channel.sync_word is not None for channel in channels),
+        "--ldro": all(channel.ldro is not None for channel in channels),
+        "--implicit": all(channel.implicit is not None for channel in channels),
+    }
+    return [name for name, narrow in narrows.items() if narrow]
+
+
+def scan_command(source: str, samples: dict[str, float | str]) -> str:
+    """The `scan` of a source with these values of --rate, --center and --format."""
+    flags = [f"--{name}={v if isinstance(v, str) else with_prefix(v)}" for name, v in samples.items()]
+    return shlex.join(["lorafast", "scan", source, *flags])
+
+
+def next_steps(channels: Sequence[Channel], scan: str) -> list[str]:
+    """What to try when nothing decodes."""
+    widths = " and ".join(with_prefix(bw, "Hz") for bw in sorted({channel.bw for channel in channels}))
+    steps = [f"Only {widths} was tried. To find the frequency and bandwidth, run: {scan}"]
+    if flags := _narrowing_flags(channels):
+        steps.append(f"These settings narrow the search: {', '.join(flags)}.")
+    return steps
+
+
+def summarise(name: str, stats: Stats, rate: float, remark: str, steps: Iterable[str]) -> None:
+    """`steps` is read only if no packet was good."""
+    failed = f" ({stats.crc_failed} with a bad CRC)" if stats.crc_failed else ""
+    seconds = (stats.samples + stats.lost_samples) / rate
+    rejected = {reason: count for reason, count in stats.rejected.items() if count}
+    parts = [
+        f"{counted(stats.packets, 'packet')}{failed} in {seconds:.2f} s of samples",
+        f"{counted(sum(rejected.values()), 'candidate')} rejected" if rejected else "",
+        remark,
+    ]
+    messages.say(f"{name}: {', '.join(filter(None, parts))}")
+    nothing = stats.packets == stats.crc_failed
+    if nothing or messages.is_verbose():
+        for reason in sorted(rejected, key=lambda reason: -rejected[reason]):
+            messages.say(f"  {reason} ({rejected[reason]}): {REJECTIONS[reason]}")
+    if nothing and not stats.samples:
+        messages.say("  The input held no samples.")
+    elif nothing and stats.packets:
+        messages.say("  Every CRC failed: check --rate and --bw, or with --implicit its length and --cr.")
+    elif nothing:
+        for step in steps:
+            messages.say(f"  {step}")

@@ -1,0 +1,143 @@
+"""`lorafast tx`: write frames to a recording, or send them through a radio."""
+
+import sys
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import click
+
+from lorafast._text import counted, with_prefix
+from lorafast.channels import Channel, fits, offset_of
+from lorafast.cli import messages, options
+from lorafast.cli.payloads import read_payloads
+from lorafast.phy import Phy
+
+# Every SDR that transmits can play this rate, and it is a multiple of 125, 250 and 500 kHz.
+_DEFAULT_RATE = 1e6
+# A receiver at the other end of a pipe needs some samples after a frame to finish it.
+_TAIL_S, _TAIL_SYMBOLS = 0.025, 4
+
+
+@dataclass(frozen=True)
+class _Pace:
+    interval_s: float
+    duty_cycle: float
+
+    def period_s(self, airtime_s: float) -> float:
+        """The least time from the start of a frame to the start of the next."""
+        return max(self.interval_s, airtime_s / self.duty_cycle)
+
+
+def _placement(
+    target: str, phy: Phy, freq: float | None, samples: dict[str, Any]
+) -> tuple[float, float | None, float]:
+    """The recording's rate and centre, and the frames' offset. Its name gives the defaults."""
+    from lorafast.recordings.names import parse_name
+
+    named = parse_name(Path(target).name)
+    rate: float = samples.get("rate", named.rate or max(_DEFAULT_RATE, 2 * phy.bw))
+    center = samples.get("center", named.center or freq)
+    channel = Channel(freq=freq, bw=phy.bw)
+    if rate < phy.bw:
+        raise ValueError(
+            f"rate must be at least the bandwidth, {with_prefix(phy.bw)}, not {with_prefix(rate)}"
+        )
+    if center is not None and not fits(channel, rate, center):
+        raise ValueError(
+            f"--freq reaches outside {with_prefix(rate, 'S/s')} around {with_prefix(center, 'Hz')}"
+        )
+    return rate, center, offset_of(channel, center)
+
+
+def _to_file(
+    target: str,
+    payloads: Iterable[bytes],
+    phy: Phy,
+    freq: float | None,
+    pace: _Pace,
+    samples: dict[str, Any],
+    overwrite: bool,
+) -> None:
+    from lorafast.recordings import create_recording
+    from lorafast.transmitter import Waveform
+
+    rate, center, offset_hz = _placement(target, phy, freq, samples)
+    tail = round(max(_TAIL_S, _TAIL_SYMBOLS * (1 << phy.sf) / phy.bw) * rate)
+    frames = due = 0
+    with (
+        create_recording(
+            target, rate, center=center, format=samples.get("format"), overwrite=overwrite
+        ) as writer,
+        messages.progress(writer.name, None) as bar,
+    ):
+        for payload in payloads:
+            writer.write_silence(max(due - writer.samples, 0))
+            due = writer.samples + round(pace.period_s(phy.airtime(len(payload))) * rate)
+            for block in Waveform(payload, phy, rate, offset_hz=offset_hz).blocks():
+                writer.write(block)
+                bar.update(writer.samples - bar.n)
+            writer.write_silence(tail)
+            frames += 1
+    content = f"{writer.samples / rate:.3f} s of {writer.format.name} at {with_prefix(rate, 'S/s')}"
+    messages.say(f"{writer.name}: wrote {counted(frames, 'frame')} in {content}")
+
+
+@click.command()
+@click.argument("target")
+@click.option("--text", help="The payload, as text.  [default: each line of stdin]")
+@click.option("--hex", metavar="HEX", help="The payload, as hex; - reads a line of hex per frame from stdin.")
+@click.option("--freq", type=options.HZ, help="Frequency. A radio is never keyed without it.")
+@options.frame_options
+@click.option("--count", type=click.IntRange(1), default=1, metavar="N", help="Send each payload N times.")
+@click.option("--interval", type=options.SECONDS, default=0.0, help="From one frame's start to the next.")
+@options.duty_cycle_option
+@click.option("--rate", type=options.HZ, help="Sample rate.  [default: 1M; for a radio, to fit]")
+@click.option("--center", type=options.HZ, help="A recording's centre frequency.  [default: --freq]")
+@click.option("--format", metavar="TYPE", help="cf32, cs16, cs8, cu8, ...  [default: from the extension]")
+@click.option("--overwrite", is_flag=True, help="Replace TARGET if it exists.")
+@options.radio_options
+@options.verbose_option
+def tx(
+    target: str,
+    text: str | None,
+    hex: str | None,
+    freq: float | None,
+    frame: tuple[Phy, int | None],
+    count: int,
+    interval: float,
+    duty_cycle: float | None,
+    overwrite: bool,
+    radio: dict[str, Any],
+    **samples: Any,
+) -> None:
+    """Write frames to a recording, or send them.
+
+    TARGET is a file (.cf32, .cs16, .cs8, .cu8, .wav, .sigmf-meta, .sigmf, .sdriq, .npy), - for stdout,
+    or a radio: uhd:ARGS, soapy:ARGS or sim:.
+
+    \b
+      lorafast tx hello.wav --text hello --sf 9
+      lorafast tx uhd:type=b200 --freq 868.1M --hex 01ab --count 10 --duty-cycle 1%
+    """
+    (phy, length), samples = frame, options.given(**samples)
+    on_air = options.names_a_radio(target)
+    if on_air and (freq is None or {"center", "format"} & samples.keys()):
+        raise ValueError("a radio is never keyed without --freq, and takes no --center or --format")
+    if target == "-" and sys.stdout.isatty():
+        raise ValueError("samples cannot go to a terminal; name a file, or pipe them on")
+    distinct = read_payloads(text, hex, length)
+    # The first payload is checked before a file is made or a radio opened.
+    if (first := next(distinct, None)) is None:
+        raise ValueError("nothing to send: give --text or --hex, or lines on stdin")
+    payloads = (payload for payload in chain([first], distinct) for _ in range(count))
+    if on_air:
+        from lorafast.cli.live import transmit
+
+        settings = radio | samples | options.given(duty_cycle=duty_cycle)
+        transmit(target, payloads, phy, freq=freq, interval_s=interval, **settings)
+    else:
+        options.ignore_radio_flags(radio)
+        _to_file(target, payloads, phy, freq, _Pace(interval, duty_cycle or 1.0), samples, overwrite)
