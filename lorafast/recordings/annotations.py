@@ -119,7 +119,7 @@ class Annotations:
                 sigmf.save(path, content)
         _LOG.info("%s: added %s", path.name, counted(len(new), "annotation"))
         if self._left_out:
-            _LOG.warning("%d frames past the limit of %d were not annotated", self._left_out, MAX_FRAMES)
+            _LOG.warning("left out %s past the limit of %d", counted(self._left_out, "frame"), MAX_FRAMES)
         self.close()
 
     def _unmarked(self, recording: Recording, old: list[sigmf.Metadata], first: int) -> list[sigmf.Metadata]:

@@ -67,16 +67,19 @@ class Recording:
             if first < last:
                 yield capture, first, last
 
-    def capture_at(self, seconds: float) -> Capture:
-        count = bisect_right(self.captures, seconds * self.rate, key=lambda c: c.start + c.lost)
-        return self.captures[max(count - 1, 0)]
+    def _captures_from(self, seconds: float) -> tuple[Capture, ...]:
+        """The capture in force at that time, and the next if there is one."""
+        begun = bisect_right(self.captures, seconds * self.rate, lo=1, key=lambda c: c.start + c.lost)
+        return self.captures[begun - 1 : begun + 1]
 
     def index_at(self, seconds: float) -> int:
-        index = max(round(seconds * self.rate) - self.capture_at(seconds).lost, 0)
-        return index if self.samples is None else min(index, self.samples)
+        """The index of the sample at that time, or of the next one that was not lost."""
+        capture, *following = self._captures_from(seconds)
+        index = max(round(seconds * self.rate) - capture.lost, 0)
+        return min(index, _MAX_INDEX if self.samples is None else self.samples, *(c.start for c in following))
 
     def time_at(self, seconds: float) -> datetime | None:
-        capture = self.capture_at(seconds)
+        capture = self._captures_from(seconds)[0]
         return later(capture.time, seconds - (capture.start + capture.lost) / self.rate)
 
     def open(self) -> File:

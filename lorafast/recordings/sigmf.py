@@ -130,7 +130,8 @@ def first_index(metadata: Metadata) -> int:
 
 def _captures(metadata: Metadata, sample_size: int, position: int, rate: float | None) -> list[Capture]:
     captures: list[Capture] = []
-    first, last, last_skew = first_index(metadata), Capture(position=position), None
+    first = last_skew = first_index(metadata)
+    last = Capture(position=position)
     for segment in metadata.get("captures") or [{"core:sample_start": first}]:
         start = index(segment, "core:sample_start") - first
         if start < last.start:
@@ -139,8 +140,8 @@ def _captures(metadata: Metadata, sample_size: int, position: int, rate: float |
             captures.append(last)
         position = last.position + (start - last.start) * sample_size + index(segment, "core:header_bytes")
         # core:global_index counts lost samples too, so a step in its lead over the start is a gap.
-        skew = index(segment, "core:global_index", start + (last_skew or 0)) - start
-        gap = 0 if last_skew is None else max(skew - last_skew, 0)
+        skew = index(segment, "core:global_index", start + last_skew) - start
+        gap = max(skew - last_skew, 0) if start else 0
         time = _time(segment) or (later(last.time, (start - last.start + gap) / rate) if rate else None)
         center = _number(segment, "core:frequency", -_MAX_HZ, _MAX_HZ)
         # The specification wants the frequency repeated, but a segment that only marks a gap often omits it.

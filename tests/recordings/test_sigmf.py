@@ -84,7 +84,7 @@ def test_gap_in_global_index_moves_the_clock(sigmf_pair, iq):
     captures = [CAPTURE | {"core:global_index": 7}, {"core:sample_start": 1000, "core:global_index": 251_007}]
     recording = open_recording(sigmf_pair(iq.tobytes(), captures=captures))
     assert [(c.center, c.lost) for c in recording.captures] == [(868.1e6, 0), (868.1e6, 250_000)]
-    assert recording.index_at(1.008) == 2000
+    assert [recording.index_at(seconds) for seconds in (-1, 0.5, 1.008, 9)] == [0, 1000, 2000, len(iq)]
     assert recording.time_at(1.008) == START + timedelta(seconds=1.008)
 
 
