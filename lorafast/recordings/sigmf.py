@@ -6,6 +6,7 @@ import re
 import shutil
 import uuid
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -91,6 +92,10 @@ def dataset_name(metadata: Metadata) -> str | None:
 
 def _number(segment: Metadata, key: str, low: float, high: float) -> float | None:
     value = segment.get(key)
+    # Against the specification, some writers put numbers in quotes.
+    if isinstance(value, str):
+        with suppress(ValueError):
+            value = float(value)
     if value is not None and (type(value) not in (int, float) or not low <= value <= high):
         raise Malformed(f"{key} must be a number from {low:g} to {high:g}, not {value!r:.60}")
     return value
@@ -141,7 +146,7 @@ def _captures(metadata: Metadata, sample_size: int, position: int, rate: float |
         position = last.position + (start - last.start) * sample_size + index(segment, "core:header_bytes")
         # core:global_index counts lost samples too, so a step in its lead over the start is a gap.
         skew = index(segment, "core:global_index", start + last_skew) - start
-        gap = max(skew - last_skew, 0) if start else 0
+        gap = max(skew - last_skew, 0) if captures else 0
         time = _time(segment) or (later(last.time, (start - last.start + gap) / rate) if rate else None)
         center = _number(segment, "core:frequency", -_MAX_HZ, _MAX_HZ)
         # The specification wants the frequency repeated, but a segment that only marks a gap often omits it.

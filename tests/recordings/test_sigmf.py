@@ -111,7 +111,7 @@ def test_captures_past_a_cut_dataset_are_ignored(sigmf_pair, iq):
     [
         ({"core:datatype": "rf32_le"}, [], "is real"),
         ({"core:datatype": None}, [], "core:datatype must be"),
-        ({"core:sample_rate": "1e6"}, [], "core:sample_rate must be a number"),
+        ({"core:sample_rate": "fast"}, [], "core:sample_rate must be a number"),
         ({"core:sample_rate": 1e11}, [], "pass --rate"),
         ({"core:num_channels": 2}, [], "core:num_channels is 2"),
         ({"core:dataset": "../a.sigmf-data"}, [], "in the same folder"),
@@ -124,6 +124,10 @@ def test_captures_past_a_cut_dataset_are_ignored(sigmf_pair, iq):
 def test_metadata_that_cannot_be_used_says_why(sigmf_pair, fields, captures, cause):
     with pytest.raises(RecordingError, match=cause):
         open_recording(sigmf_pair(b"", fields, captures))
+
+
+def test_number_in_quotes_is_read(sigmf_pair):
+    assert open_recording(sigmf_pair(b"", {"core:sample_rate": "2.4e6"})).rate == 2.4e6
 
 
 def test_lone_data_file_needs_its_metadata_or_settings(sigmf_pair, iq):
