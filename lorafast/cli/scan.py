@@ -1,0 +1,111 @@
+"""`lorafast scan`: find LoRa signals without being told frequency, bandwidth or SF."""
+
+import json
+import shlex
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from lorafast._text import printable, with_prefix
+from lorafast.cli import messages, options
+from lorafast.packet import Packet
+
+if TYPE_CHECKING:
+    from lorafast.recordings import Recording
+    from lorafast.survey.findings import Signal
+
+_ROW = "{:>14}  {:>10}  {:>2}  {:<8}  {:<4}  {:>8}  {}"
+_NEXT_STEPS = (
+    "A frame must be whole, and stronger than about -5 dB in its own bandwidth; rx hears deeper.",
+    "Frames without a header are not found: rx takes them with --implicit.",
+)
+
+
+def _row(signal: "Signal") -> str:
+    from lorafast.survey.findings import bandwidth_name
+
+    offset = f"{signal.offset_hz / 1e3:+z.10g} kHz"
+    return _ROW.format(
+        offset if signal.freq_hz is None else with_prefix(signal.freq_hz, "Hz"),
+        bandwidth_name(signal.bw_hz, "Hz"),
+        signal.sf,
+        "inverted" if signal.inverted else "normal",
+        f"{signal.sync_word:#04x}",
+        f"{signal.snr_db:z.1f} dB",
+        f"{signal.frames} ({signal.crc_failed} with a bad CRC)" if signal.crc_failed else signal.frames,
+    )
+
+
+def _rx_commands(signals: Sequence["Signal"], source: str, settings: dict[str, Any]) -> list[str]:
+    """`settings` are the flags about the source that `rx` needs too."""
+    from lorafast.survey.findings import rx_flags
+
+    words = ["lorafast", "rx", f"./{source}" if source.startswith("-") and source != "-" else source]
+    for name, value in settings.items():
+        words += [f"--{name.replace('_', '-')}", value if isinstance(value, str) else with_prefix(value)]
+    return [printable(shlex.join(words + flags)) for flags in rx_flags(signals)]
+
+
+def _report(
+    recording: "Recording", frames: list[Packet], source: str, settings: dict[str, Any], as_json: bool
+) -> None:
+    from lorafast.survey.echoes import without_echoes
+    from lorafast.survey.findings import summarise
+
+    signals = summarise(without_echoes(frames), recording.rate)
+    commands = _rx_commands(signals, source, settings)
+    if as_json:
+        for signal in signals:
+            click.echo(json.dumps(asdict(signal)))
+        for command in commands:
+            messages.say(command)
+    elif signals:
+        place = "offset" if signals[0].freq_hz is None else "frequency"
+        heading = _ROW.format(place, "bandwidth", "SF", "polarity", "sync", "SNR", "frames")
+        click.echo("\n".join([heading, *map(_row, signals), "", *commands]))
+
+
+def _conclude(recording: "Recording", samples: int, found: bool) -> None:
+    scanned = f"{samples / recording.rate:.2f} s at {with_prefix(recording.rate, 'S/s')}"
+    messages.say(f"{recording.name}: {'scanned' if found else 'no LoRa frame in'} {scanned}")
+    if not found and samples:
+        for step in (recording.doubt() or "Check --rate: at a wrong one, no bandwidth fits.", *_NEXT_STEPS):
+            messages.say(f"  {step}")
+
+
+@click.command()
+@click.argument("source")
+@options.sample_options
+@options.radio_options
+@click.option(
+    "--duration", type=options.SECONDS, help="How much to scan.  [default: a whole file, or else 10 s]"
+)
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object per signal.")
+def scan(
+    source: str, samples: dict[str, Any], radio: dict[str, Any], duration: float | None, as_json: bool
+) -> None:
+    """Find LoRa signals without being told frequency, bandwidth or SF.
+
+    SOURCE is a file, - for stdin, or a radio as for rx. It lists the signals, and prints the rx command
+    that decodes them. A radio needs --center, and runs at 2.4 MS/s unless given --rate.
+
+    \b
+      lorafast scan capture.cu8 --rate 2.4M
+      lorafast scan rtl_tcp:localhost:1234 --center 868M --duration 60
+    """
+    from lorafast.cli import surveying
+
+    # For a radio, rx chooses a rate and a centre that suit the channels.
+    settings = radio if options.names_a_radio(source) else samples
+    with surveying.stored(source, samples, radio, duration) as recording:
+        stop = (recording.samples or 0) if duration is None else recording.index_at(duration)
+        frames: list[Packet] = []
+        try:
+            for frame in surveying.frames_in(recording, 0, stop):
+                frames.append(frame)
+        finally:
+            # Ctrl-C or a damaged file loses nothing that was found.
+            _report(recording, frames, source, settings, as_json)
+        _conclude(recording, stop, bool(frames))

@@ -1,0 +1,91 @@
+"""What `scan` and `plot` share: samples that can be read twice, and the search with its progress bar.
+
+This module loads NumPy, so a command imports it inside its function.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from lorafast._text import with_prefix
+from lorafast.cli import messages, options, signals
+from lorafast.packet import Packet
+from lorafast.recordings import Recording, create_recording, open_recording
+from lorafast.survey.search import search
+
+# A radio or a pipe has no end, so this much of it is taken unless told otherwise.
+_LIVE_S = 10.0
+# The most that an RTL-SDR gives without losses, and a rate that other radios can give or come near.
+_RADIO_RATE = 2.4e6
+
+
+@contextmanager
+def stored(
+    source: str, samples: dict[str, Any], radio: dict[str, Any], until_s: float | None
+) -> Iterator[Recording]:
+    """A recording as it is; or the start of a pipe or a radio, kept in a temporary file."""
+    given = None if options.names_a_radio(source) else open_recording(source, **samples)
+    if given:
+        options.ignore_radio_flags(radio)
+    if given and given.samples is not None:
+        yield given
+        return
+    seconds = _LIVE_S if until_s is None else until_s
+    with TemporaryDirectory(prefix="lorafast-") as folder:
+        # SigMF keeps the rate, the centre and the gaps.
+        path = Path(folder, "samples.sigmf-meta")
+        if given:
+            _keep_pipe(given, seconds, path)
+        else:
+            _keep_radio(source, {"rate": _RADIO_RATE} | samples | radio, seconds, path)
+        yield replace(open_recording(path), name=given.name if given else source)
+
+
+def _keep_pipe(pipe: Recording, seconds: float, path: Path) -> None:
+    wanted = pipe.index_at(seconds)
+    with (
+        create_recording(path, pipe.rate, center=pipe.center, source_format=pipe.format) as writer,
+        signals.deferred() as stop,
+        messages.progress(pipe.name, wanted) as bar,
+    ):
+        for block in pipe.blocks(stop=wanted):
+            writer.write(block)
+            bar.update(len(block))
+            if stop.interrupt:
+                return
+    if writer.samples == wanted:
+        messages.say(f"{pipe.name}: took the first {seconds:g} s; --duration takes more")
+
+
+def _keep_radio(source: str, settings: dict[str, Any], seconds: float, path: Path) -> None:
+    from lorafast.radio import Radio, sources
+
+    if settings.setdefault("center", sources.default_center(source)) is None:
+        raise ValueError("a radio must be told where to look: pass --center")
+    with (
+        Radio(source, direction="rx", **settings) as radio,
+        create_recording(path, radio.rate, center=radio.center) as writer,
+        signals.deferred() as stop,
+        messages.progress(source, round(seconds * radio.rate)) as bar,
+    ):
+        band = f"{with_prefix(radio.rate, 'S/s')} around {with_prefix(radio.center or 0.0, 'Hz')}"
+        messages.say(f"listening on {source} for {seconds:g} s, {band}; Ctrl-C ends it sooner")
+        radio.stop(at=seconds)
+        position = 0
+        for block in radio.samples():
+            if block.start > position:
+                writer.skip(block.start - position)
+            writer.write(block.samples)
+            position = block.start + len(block.samples)
+            bar.update(position - bar.n)
+            if stop.interrupt:
+                return
+
+
+def frames_in(recording: Recording, start: int, stop: int) -> Iterator[Packet]:
+    """What `search` finds, while a terminal shows how far it is."""
+    with messages.progress(recording.name, stop - start) as bar:
+        yield from search(recording, start, stop, lambda index: bar.update(max(index - start - bar.n, 0)))
