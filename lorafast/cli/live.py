@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from lorafast._text import with_prefix
+from lorafast._text import counted, with_prefix
 from lorafast.channels import Channel
 from lorafast.cli import messages
 from lorafast.cli.signals import Stop
@@ -21,10 +21,6 @@ from lorafast.recordings import RecordingWriter
 _SLICE_S = 0.2
 
 
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
-
-
 def losses(stats: RadioStats, rate: float) -> str:
     """Like `lost 0.120 s (2 overflows, 1 time-out)`."""
     causes = {
@@ -33,7 +29,7 @@ def losses(stats: RadioStats, rate: float) -> str:
         "decoder overrun": stats.overruns,
         "reconnection": stats.reopens,
     }
-    named = ", ".join(_counted(count, cause) for cause, count in causes.items() if count)
+    named = ", ".join(counted(count, cause) for cause, count in causes.items() if count)
     lost = f"lost {stats.lost_samples / rate:.3f} s" if stats.lost_samples else "no samples lost"
     return f"{lost} ({named})" if named else lost
 
@@ -44,7 +40,7 @@ def _status(radio: Radio) -> str:
     parts = [
         f"{radio.now_s:.0f} s",
         f"load {stats.load:.0%}",
-        _counted(stats.receiver.packets, "packet"),
+        counted(stats.receiver.packets, "packet"),
         f"{stats.receiver.crc_failed} with a bad CRC",
         losses(stats, radio.rate),
     ]
@@ -75,7 +71,7 @@ def packets(
     """
     recorder = _Recorder(record) if record else None
     where = f"{with_prefix(radio.rate, 'S/s')} around {with_prefix(radio.center or 0.0, 'Hz')}"
-    messages.say(f"listening on {radio.name} to {_counted(len(radio.channels), 'channel')}, {where}")
+    messages.say(f"listening on {radio.name} to {counted(len(radio.channels), 'channel')}, {where}")
     if duration is not None:
         radio.stop(at=duration)
     with messages.progress(radio.name, None) as line:
@@ -114,6 +110,6 @@ def transmit(
             burst = radio.send(payload, phy).wait()
             due_s = (burst.start_s or 0.0) + interval_s
             messages.say(
-                f"sent {_counted(len(payload), 'byte')} on {with_prefix(freq, 'Hz')}"
+                f"sent {counted(len(payload), 'byte')} on {with_prefix(freq, 'Hz')}"
                 f" with a gain of {burst.gain:g} dB, in {burst.airtime_s * 1e3:.1f} ms"
             )

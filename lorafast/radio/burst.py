@@ -26,7 +26,7 @@ class TransmitError(RadioError):
 def spoilt(event: Event) -> TransmitError:
     """The error for what a device reported of a burst."""
     if event is Event.LATE:
-        return TransmitError("too_late", "a burst reached the radio after its time, and was not sent")
+        return TransmitError("too_late", "a burst reached the radio after its time")
     return TransmitError(
         "underflow", "the radio ran out of samples in the middle of a burst; is the host busy?"
     )

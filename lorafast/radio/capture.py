@@ -122,6 +122,7 @@ class Capture:
     def _reopen(self) -> None:
         """Try until the device is back or the capture closes. Only samples reset the wait."""
         self._link.close()
+        self._clock.note_reconnection()
         while not self._closing.wait(self._wait_s):
             self._wait_s = min(2 * self._wait_s, _LONGEST_WAIT_S)
             try:
@@ -129,7 +130,6 @@ class Capture:
             except (RadioError, ValueError) as error:
                 _log.debug("%s; trying again in %g s", error, self._wait_s)
             else:
-                self._clock.note_reconnection()
                 self.counts["reopens"] += 1
                 _log.warning("%s: reopened", self._link.name)
                 return

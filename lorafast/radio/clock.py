@@ -30,15 +30,17 @@ class SampleClock:
         self._started = self._broken = self._reconnected = False
         self._next = 0
         self._origin = 0  # the tick of sample 0
-        self._epoch_s = self._seen_s = self._on_time_s = host()  # the host's time at sample 0
+        self._epoch_s = self._seen_s = host()  # the host's time at sample 0, and at the last read
+        self._late_since_s = math.inf
 
     @property
     def now_s(self) -> float:
         """The stream time of the sample now at the antenna."""
         return self._host() - self._epoch_s
 
-    def tick_of(self, sample: int) -> int:
-        return self._origin + sample
+    def tick_of(self, sample: int) -> int | None:
+        """None from a reconnection until the next read, while the device's clock is unknown."""
+        return None if self._reconnected else self._origin + sample
 
     def utc(self, seconds: float) -> datetime:
         """The UTC of a stream time. It follows the host, so a device's crystal does not drift it away."""
@@ -71,10 +73,9 @@ class SampleClock:
         return start
 
     def _without_stamp(self, by_host: int, now: float) -> int:
-        on_time = by_host - self._next < _SILENT_LOSS_S * self._rate
-        lost = self._broken or (not on_time and min(now, self._seen_s) - self._on_time_s > _CATCH_UP_S)
-        if on_time or lost:
-            self._on_time_s = now
+        late = by_host - self._next > _SILENT_LOSS_S * self._rate
+        lost = self._broken or (late and now - self._late_since_s > _CATCH_UP_S)
+        self._late_since_s = min(self._late_since_s, now) if late and not lost else math.inf
         return by_host if lost else self._next
 
     def _by_stamp(self, tick: int, by_host: int) -> int:

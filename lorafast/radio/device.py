@@ -118,6 +118,10 @@ class TxPort(ABC):
     freqs: Span
     gains: Span
     acknowledges = True
+    granule = 1
+    """A burst must be a whole number of this many samples."""
+    delay_s = 0.0
+    """The longest that the first sample of an untimed burst waits in buffers."""
 
     @abstractmethod
     def tune(self, freq: float, gain: float) -> tuple[float, float]:
@@ -125,7 +129,7 @@ class TxPort(ABC):
 
     @contextmanager
     def keyed(self) -> Iterator[None]:
-        """Hold the device ready for one burst."""
+        """Reserve the device for tuning and sending one burst."""
         yield
 
     @abstractmethod
@@ -138,16 +142,21 @@ class TxPort(ABC):
 
 
 class Device(ABC):
-    """An open radio. The loop calls `set_rate`, `tune` and `start`, then `read` until it calls `close`."""
+    """An open radio. The loop calls `set_rate`, `tune` and `start`, then `read` until it calls `close`.
 
-    rates: Sequence[float]
-    """Good sample rates, rising."""
+    Whatever can fail once the hardware is held belongs in those, so that a failure frees it.
+    """
+
     moves_lo = False
     """Whether it can put its oscillator, and so the DC spike, away from the centre of the samples."""
     keeps_utc = False
     """Whether tick 0 is the Unix epoch; known after `start`."""
     tx: TxPort | None = None
     """Known after `set_rate`."""
+
+    @abstractmethod
+    def rates(self) -> Sequence[float]:
+        """Good sample rates, rising."""
 
     @abstractmethod
     def set_rate(self, rate: float) -> float:
@@ -186,6 +195,13 @@ def offered(setting: str, value: str, choices: Sequence[str]) -> str:
             f"{setting} must be one of this radio's ({', '.join(choices) or 'none'}), not {value!r}"
         )
     return value
+
+
+def check_port(settings: Settings, ports: int) -> None:
+    """`ports` is how many the device has on the side that the settings cannot do without."""
+    if not ports:
+        raise RadioError(f"this radio cannot {'receive' if settings.receives else 'transmit'}")
+    offered("port", str(settings.port), [str(port) for port in range(ports)])
 
 
 def report_gain(asked: float | None, given: float) -> None:

@@ -28,45 +28,61 @@ class Keying:
         self, port: TxPort, burst: Burst, clock: SampleClock, rate: float, cancel: threading.Event
     ) -> None:
         self._port, self._burst, self._clock, self._cancel = port, burst, clock, cancel
-        self._padding = np.zeros(math.ceil(_PAD_S * port.rate), np.complex64)
-        self._first = True
+        self._written = 0
         self._tick, self._delay_s = None, _PAD_S
         if burst.start_s is not None:
             sample = math.floor((burst.start_s - _PAD_S) * rate)
             self._tick, self._delay_s = clock.tick_of(sample), burst.start_s - sample / rate
+            if self._tick is None:
+                raise TransmitError("device", "the radio has only just come back, and the burst was not sent")
 
     def send(self) -> None:
         """Returns when the burst has left the antenna; raises TransmitError if it has not."""
-        port, burst = self._port, self._burst
-        freq, burst.gain = port.tune(burst.freq, burst.gain)
-        # What the synthesiser missed is made up in the samples, if they have room for it.
-        if abs(burst.freq - freq) + burst.phy.bw / 2 > port.rate / 2:
-            raise TransmitError("freq", f"it tuned to {freq / 1e6:g} MHz, not {burst.freq / 1e6:g} MHz")
-        waveform = Waveform(
-            burst.payload, burst.phy, port.rate, offset_hz=burst.freq - freq, delay_s=self._delay_s
-        )
-        with port.keyed():
-            while port.event(0.0):
+        with self._port.keyed():
+            waveform = self._tuned_waveform()
+            while self._port.event(0.0):
                 pass
             try:
-                for block in waveform.blocks(math.ceil(_BLOCK_S * port.rate)):
+                for block in waveform.blocks(math.ceil(_BLOCK_S * self._port.rate)):
                     self._write(block * np.float32(TX_AMPLITUDE), last=False)
-                self._write(self._padding, last=True)
+                self._write(self._padding(), last=True)
             except TransmitError:
                 self._abandon()
                 raise
             self._await_ack()
+
+    def _tuned_waveform(self) -> Waveform:
+        """Tune, and make up in the samples for what the synthesiser missed."""
+        burst, rate = self._burst, self._port.rate
+        freq, burst.gain = self._port.tune(burst.freq, burst.gain)
+        if abs(burst.freq - freq) + burst.phy.bw / 2 > rate / 2:
+            raise TransmitError("freq", f"it tuned to {freq / 1e6:g} MHz, not {burst.freq / 1e6:g} MHz")
+        return Waveform(burst.payload, burst.phy, rate, offset_hz=burst.freq - freq, delay_s=self._delay_s)
+
+    def _padding(self) -> Samples:
+        least = math.ceil(_PAD_S * self._port.rate)
+        return np.zeros(least + -(self._written + least) % self._port.granule, np.complex64)
+
+    def _begin(self) -> None:
+        """Just before the first samples go. Some radios would radiate a late burst, so none is given one."""
+        earliest_s = self._clock.now_s + self._delay_s
+        if self._tick is None or self._burst.start_s is None:
+            self._burst.start_s = earliest_s
+        elif self._burst.start_s < earliest_s:
+            raise TransmitError(
+                "too_late", "a burst was not ready in time, and was not sent; is the host busy?"
+            )
 
     def _write(self, samples: Samples, last: bool) -> None:
         deadline = self._deadline()
         while len(samples):
             if self._cancel.is_set():
                 raise TransmitError("cancelled", "the radio was closed during the burst")
-            if self._first and self._tick is None:
-                self._burst.start_s = self._clock.now_s + self._delay_s
-            taken = self._port.write(samples, self._tick if self._first else None, self._first, last, _POLL_S)
-            if taken:
-                samples, self._first, deadline = samples[taken:], False, self._deadline()
+            if first := not self._written:
+                self._begin()
+            if taken := self._port.write(samples, self._tick if first else None, first, last, _POLL_S):
+                self._written += taken
+                samples, deadline = samples[taken:], self._deadline()
             elif time.monotonic() > deadline:
                 raise TransmitError("device", "the radio stopped taking samples")
 
@@ -76,12 +92,13 @@ class Keying:
 
     def _abandon(self) -> None:
         """End the burst, so that the transmitter does not stay on."""
-        if not self._first:
-            self._port.write(self._padding, None, False, True, _PATIENCE_S)
+        rest, deadline = self._padding(), time.monotonic() + _PATIENCE_S
+        while self._written and len(rest) and time.monotonic() < deadline:
+            rest = rest[self._port.write(rest, None, False, True, _POLL_S) :]
 
     def _await_ack(self) -> None:
         """A spoilt burst may still be acknowledged: hear the device out, so as not to blame the next one."""
-        deadline = self._deadline(self._burst.airtime_s)
+        deadline = self._deadline(self._burst.airtime_s + self._port.delay_s)
         fault = None
         while (event := self._port.event(_POLL_S)) is not Event.ACK:
             fault = fault or event
@@ -97,4 +114,5 @@ class Keying:
 
     def _is_over(self) -> bool:
         """Whether the burst has played out, with a margin for the buffers on its way."""
-        return self._clock.now_s > (self._burst.start_s or 0.0) + self._burst.airtime_s + _POLL_S
+        end_s = (self._burst.start_s or 0.0) + self._burst.airtime_s
+        return self._clock.now_s > end_s + self._port.delay_s + _POLL_S

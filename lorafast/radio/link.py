@@ -66,7 +66,7 @@ class Link:
     def _choose_rate(self, device: Device) -> float:
         asked = self.settings.rate
         self._rate_asked = asked or tuning.choose_rate(
-            self.settings.channels, self.settings.center, device.rates, device.moves_lo
+            self.settings.channels, self.settings.center, device.rates(), device.moves_lo
         )
         rate = device.set_rate(self._rate_asked)
         if asked and abs(rate / asked - 1) > _RATE_MISS:

@@ -6,7 +6,7 @@ import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from types import TracebackType
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from lorafast import _checks
 from lorafast.channels import Channel
@@ -20,6 +20,9 @@ from lorafast.radio.live import Live
 from lorafast.radio.replay import Replay
 from lorafast.radio.ring import Block
 from lorafast.radio.stats import RadioStats
+from lorafast.transmitter import as_payload
+
+_Item = TypeVar("_Item")
 
 _DEFAULT_PHY = Phy()
 # Over thirty years, and small enough that a count of samples stays a number.
@@ -112,11 +115,11 @@ class Radio:
         Decoding runs while this is iterated. A pause of a second or so loses nothing, and a later call
         goes on where this one ended. `on_samples` sees each block, and must copy what it keeps.
         """
-        return self._usable().packets(_seconds(duration), on_samples)
+        return self._in_this_process(self._usable().packets(_seconds(duration), on_samples))
 
     def samples(self, duration: float | None = None) -> Iterator[Block]:
         """Like `listen`, but gives blocks of complex64 samples in place of decoding them."""
-        return self._usable().blocks(_seconds(duration))
+        return self._in_this_process(self._usable().blocks(_seconds(duration)))
 
     def send(
         self,
@@ -134,10 +137,6 @@ class Radio:
         be sent so raises TransmitError. A later failure is logged, counted, and raised by `wait`.
         """
         sender = self._usable().sender
-        if not isinstance(payload, bytes | bytearray | memoryview) or not isinstance(phy, Phy):
-            raise TypeError(
-                f"send takes bytes and a Phy, not {type(payload).__name__} and {type(phy).__name__}"
-            )
         if sender is None:
             raise TransmitError("unsupported", f"{self.name}: it only receives")
         freqs = {channel.freq for channel in self.channels} if freq is None else {freq}
@@ -145,8 +144,8 @@ class Radio:
             raise ValueError("freq must be given to send through a radio with several channels")
         gain = self._tx_gain if gain is None else gain
         return sender.submit(
-            bytes(payload),
-            phy,
+            as_payload(payload),
+            _checks.instance("phy", phy, Phy),
             at=None if at is None else _checks.number("at", at),
             freq=_checks.number("freq", freqs.pop()),
             gain=None if gain is None else _checks.number("gain", gain),
@@ -185,9 +184,19 @@ class Radio:
                 self._input.close()
                 atexit.unregister(self._release)
 
-    def _usable(self) -> Live | Replay:
+    def _check_process(self) -> None:
         if os.getpid() != self._pid:
             raise RadioError(f"{self.name}: it was opened by another process; open the radio after the fork")
+
+    def _in_this_process(self, items: Iterator[_Item]) -> Iterator[_Item]:
+        """An iteration that crossed a fork would wait for ever for the reader thread."""
+        self._check_process()
+        for item in items:
+            yield item
+            self._check_process()
+
+    def _usable(self) -> Live | Replay:
+        self._check_process()
         if self._closed:
             raise RadioError(f"{self.name}: the radio is closed")
         return self._input

@@ -47,9 +47,6 @@ def _address(args: str) -> tuple[str, int]:
 
 
 class RtlTcp(Device):
-    # The server sends 256 kB at a time, so a low rate adds delay; above 2.4 MS/s the stick drops samples.
-    rates = (2.048e6, 2.4e6)
-
     def __init__(self, args: str, settings: Settings) -> None:
         for name in ("antenna", "port", "clock_source", "time_source"):
             if getattr(settings, name):
@@ -58,6 +55,10 @@ class RtlTcp(Device):
         self._commands: list[tuple[int, int]] = []
         self._socket: socket.socket | None = None
         self._odd_byte = b""
+
+    def rates(self) -> tuple[float, ...]:
+        """The server sends 256 kB at a time, so a low rate adds delay; a higher one drops samples."""
+        return (2.048e6, 2.4e6)
 
     def set_rate(self, rate: float) -> float:
         rate = nearest_in(_RATE_RANGES, round(rate))

@@ -99,7 +99,6 @@ class _SimTx(TxPort):
 
 
 class SimDevice(Device):
-    rates = (1e6, 2e6, 2.5e6, 5e6, 10e6, 16e6)
     tx: _SimTx | None = None
 
     def __init__(self, args: str, settings: Settings) -> None:
@@ -107,6 +106,9 @@ class SimDevice(Device):
         self._random = np.random.default_rng([int(self._arguments["seed"]), 1])
         self._traffic: Traffic | None = None
         self._position = 0
+
+    def rates(self) -> tuple[float, ...]:
+        return (1e6, 2e6, 2.5e6, 5e6, 10e6, 16e6)
 
     def set_rate(self, rate: float) -> float:
         self._rate = _RATE_RANGE.nearest(rate)

@@ -2,8 +2,9 @@
 
 import importlib
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
+from functools import partial
 from typing import Any
 
 from lorafast.errors import RadioError
@@ -18,6 +19,7 @@ from lorafast.radio.device import (
     Settings,
     Span,
     TxPort,
+    check_port,
     driver_errors,
     nearest_in,
     offered,
@@ -26,6 +28,10 @@ from lorafast.radio.device import (
 
 # From the 2 MS/s that a HackRF's filters want; 2.4 MS/s is the most that an RTL-SDR gives without loss.
 _RATES = (2e6, 2.4e6, 4e6, 8e6, 10e6, 16e6, 20e6, 30.72e6)
+# libhackrf and libiio keep four buffers on their way to the radio, and the driver is filling a fifth.
+_BUFFERS_IN_FLIGHT = 5
+# By default the RTL-SDR driver hands over 65 ms at a time. These give 8 ms, and as long a reserve.
+_RX_STREAM_ARGS = {"RTLSDR": {"bufflen": "32768", "buffers": "120"}}
 
 
 def _bindings() -> Any:
@@ -39,19 +45,13 @@ def _bindings() -> Any:
         ) from error
 
 
-def _good_rates(ranges: list[Span]) -> list[float]:
-    """The usual rates that the ranges hold, and single ones; for a slow radio, its fastest."""
-    rates = {rate for rate in _RATES if not ranges or any(span.holds(rate) for span in ranges)}
-    rates |= {low for low, high in ranges if low == high >= _RATES[0]}
-    return sorted(rates) or [max(high for _, high in ranges)]
-
-
 class _Side:
     """One direction of one port of a device."""
 
     def __init__(self, soapy: Any, device: Any, direction: int, port: int) -> None:
         self.soapy, self.device, self.where = soapy, device, (direction, port)
         self.stream: Any = None
+        self._active = False
 
     def ask(self, method: str, *args: object) -> Any:
         return getattr(self.device, method)(*self.where, *args)
@@ -67,14 +67,18 @@ class _Side:
         if name is not None:
             self.ask("setAntenna", offered(setting, name, self.ask("listAntennas")))
 
-    def set_up(self) -> None:
-        self.stream = self.device.setupStream(self.where[0], self.soapy.SOAPY_SDR_CF32, [self.where[1]])
+    def set_up(self, args: dict[str, str]) -> None:
+        self.stream = self.device.setupStream(self.where[0], self.soapy.SOAPY_SDR_CF32, [self.where[1]], args)
 
     def activate(self) -> None:
-        self.checked(self.device.activateStream(self.stream))
+        if not self._active:
+            self.checked(self.device.activateStream(self.stream))
+            self._active = True
 
     def deactivate(self) -> None:
-        self.device.deactivateStream(self.stream)
+        if self._active:
+            self._active = False
+            self.device.deactivateStream(self.stream)
 
     def checked(self, code: int) -> int:
         """Raises as the bindings do for an exception of the driver."""
@@ -83,18 +87,32 @@ class _Side:
         return code
 
     def close(self) -> None:
-        if self.stream is not None:
-            for step in (self.device.deactivateStream, self.device.closeStream):
-                with suppress(RuntimeError):
-                    step(self.stream)
+        with suppress(RuntimeError):
+            self.deactivate()
+        with suppress(RuntimeError):
+            if self.stream is not None:
+                self.device.closeStream(self.stream)
         self.stream = None
 
 
+def _tune_receiver(rx: _Side, center: float, gain: float | None) -> None:
+    rx.ask("setFrequency", center)
+    automatic = rx.ask("hasGainMode")
+    if automatic:
+        rx.ask("setGainMode", gain is None)
+    if gain is not None or not automatic:
+        rx.ask("setGain", rx.gains().middle if gain is None else gain)
+
+
 class _Turns:
-    """Lets a half-duplex radio, such as a HackRF, stop receiving for each burst."""
+    """Lets a half-duplex radio, such as a HackRF, stop receiving for each burst.
+
+    Its sides share an oscillator and an amplifier, so `retune` must set the receiver up again.
+    """
 
     def __init__(self, rx: _Side) -> None:
         self._rx = rx
+        self.retune: Callable[[], None] = lambda: None
         self._wanted, self._held = threading.Lock(), threading.Lock()
         self.interrupted = False
 
@@ -116,6 +134,7 @@ class _Turns:
                 yield
             finally:
                 self.interrupted = True
+                self.retune()
                 self._rx.activate()
 
 
@@ -137,6 +156,15 @@ class _SoapyTx(TxPort):
         # Few drivers confirm a burst, and none says beforehand whether it will.
         self.acknowledges = False
 
+    def start(self) -> None:
+        self.side.set_up({})
+        self._mtu = self.side.device.getStreamMTU(self.side.stream)
+        if not self.side.device.hasHardwareTime():
+            # Such a radio knows no bursts. A HackRF sends only full buffers, and whenever it has none, before
+            # and after the burst too, it reports an underflow.
+            self.granule, self.delay_s = self._mtu, _BUFFERS_IN_FLIGHT * self._mtu / self.rate
+            self._events = {}
+
     def tune(self, freq: float, gain: float) -> tuple[float, float]:
         with driver_errors("tune the transmitter"):
             self.side.ask("setFrequency", freq)
@@ -146,7 +174,6 @@ class _SoapyTx(TxPort):
     @contextmanager
     def keyed(self) -> Iterator[None]:
         with driver_errors("transmit"), self._turns.transmitting() if self._turns else nullcontext():
-            self.side.activate()
             try:
                 yield
             finally:
@@ -154,8 +181,9 @@ class _SoapyTx(TxPort):
 
     def write(self, samples: Samples, tick: int | None, first: bool, last: bool, timeout_s: float) -> int:
         side, soapy = self.side, self.side.soapy
-        # Some drivers cut a write to the MTU and still honour its END_BURST, so only the last part has it.
-        part = samples[: side.device.getStreamMTU(side.stream)]
+        side.activate()
+        # A driver may cut a write to its MTU, so only a part that it can take whole ends the burst.
+        part = samples[: self._mtu]
         flags = soapy.SOAPY_SDR_END_BURST if last and len(part) == len(samples) else 0
         flags |= 0 if tick is None else soapy.SOAPY_SDR_HAS_TIME
         time_ns = soapy.ticksToTimeNs(tick or 0, self.tick_rate)
@@ -181,20 +209,29 @@ class SoapyDevice(Device):
             "open it", "check the cable and the driver: SoapySDRUtil --find lists what SoapySDR sees"
         ):
             self._device = self._soapy.Device(args)
-            self._rx, self._tx = (
-                _Side(self._soapy, self._device, direction, settings.port)
-                for direction in (self._soapy.SOAPY_SDR_RX, self._soapy.SOAPY_SDR_TX)
-            )
-            self._main = self._rx if settings.receives else self._tx
-            self._turns = _Turns(self._rx)
-            ports = self._device.getNumChannels(self._main.where[0])
-            if not ports:
-                raise RadioError(f"this radio cannot {'receive' if settings.receives else 'transmit'}")
-            offered("port", str(settings.port), [str(port) for port in range(ports)])
-            self.rates = _good_rates(self._main.ranges("getSampleRateRange"))
+        self._rx, self._tx = (
+            _Side(self._soapy, self._device, direction, settings.port)
+            for direction in (self._soapy.SOAPY_SDR_RX, self._soapy.SOAPY_SDR_TX)
+        )
+        self._main = self._rx if settings.receives else self._tx
+        self._turns = _Turns(self._rx)
+
+    def _rate_ranges(self) -> list[Span]:
+        with driver_errors("ask for its rates"):
+            check_port(self._settings, self._device.getNumChannels(self._main.where[0]))
+            return self._main.ranges("getSampleRateRange")
+
+    def rates(self) -> list[float]:
+        """The usual rates that it has, and those that it lists singly; for a slow radio, its fastest."""
+        ranges = self._rate_ranges()
+        rates = {rate for rate in _RATES if nearest_in(ranges, rate) == rate}
+        rates |= {low for low, high in ranges if low == high >= _RATES[0]}
+        return sorted(rates) or [nearest_in(ranges, _RATES[0])]
 
     def set_rate(self, rate: float) -> float:
         settings, device = self._settings, self._device
+        # Some drivers, the HackRF's for one, report whatever rate they are told as if they had it.
+        rate = nearest_in(self._rate_ranges(), rate)
         with driver_errors("set its reference"):
             if settings.clock_source is not None:
                 device.setClockSource(
@@ -203,8 +240,6 @@ class SoapyDevice(Device):
             if settings.time_source is not None:
                 device.setTimeSource(offered("time_source", settings.time_source, device.listTimeSources()))
         with driver_errors(f"sample at {rate / 1e6:g} MS/s", "leave the rate out to have one chosen"):
-            # Some drivers keep whatever rate they are told, and report it as if they had it.
-            rate = nearest_in(self._main.ranges("getSampleRateRange"), rate)
             self._main.ask("setSampleRate", rate)
             if settings.transmits and settings.port < device.getNumChannels(self._soapy.SOAPY_SDR_TX):
                 shared = settings.receives and not self._tx.ask("getFullDuplex")
@@ -215,24 +250,19 @@ class SoapyDevice(Device):
         return self._rate
 
     def tune(self, center: float, lo_offset: float) -> float:
-        rx, gain = self._rx, self._settings.gain
         with driver_errors(f"tune to {center / 1e6:g} MHz"):
-            rx.set_antenna("antenna", self._settings.antenna)
-            rx.ask("setFrequency", center)
-            automatic = rx.ask("hasGainMode")
-            if automatic:
-                rx.ask("setGainMode", gain is None)
-            if gain is not None or not automatic:
-                rx.ask("setGain", rx.gains().middle if gain is None else gain)
-                report_gain(gain, rx.ask("getGain"))
-            return float(rx.ask("getFrequency"))
+            self._rx.set_antenna("antenna", self._settings.antenna)
+            self._turns.retune = partial(_tune_receiver, self._rx, center, self._settings.gain)
+            self._turns.retune()
+            report_gain(self._settings.gain, self._rx.ask("getGain"))
+            return float(self._rx.ask("getFrequency"))
 
     def start(self) -> None:
         with driver_errors("start it"):
             if self.tx:
-                self._tx.set_up()
+                self.tx.start()
             if self._settings.receives:
-                self._rx.set_up()
+                self._rx.set_up(_RX_STREAM_ARGS.get(self._device.getDriverKey(), {}))
                 self._rx.activate()
 
     def read(self, buffer: Samples) -> Read | Fault:

@@ -9,6 +9,8 @@ from lorafast.radio.device import Span
 
 # The share of the sample rate that a radio's decimation filters leave flat and free of aliases.
 _USABLE = 0.8
+# To clear the spike, the outer channel may go this much further, where the filters start to fall.
+_STRETCH = 1.125
 # The spike stays this share of a bandwidth from a channel's edge: a frame 35 ppm off at 868 MHz is clear.
 _GUARD = 0.25
 
@@ -38,13 +40,13 @@ def _extent(channels: Sequence[Channel], guard: float = 0.0) -> Span:
     return Span(min(band.low for band in bands), max(band.high for band in bands))
 
 
-def rate_needed(channels: Sequence[Channel], center: float) -> float:
+def _rate_needed(channels: Sequence[Channel], center: float) -> float:
     """The lowest sample rate whose flat part holds the channels around `center`."""
     low, high = _extent(channels)
     return 2 * max(high - center, center - low) / _USABLE
 
 
-def most_that_fit(channels: Sequence[Channel], rate: float) -> list[Channel]:
+def _most_that_fit(channels: Sequence[Channel], rate: float) -> list[Channel]:
     """The largest set of neighbouring channels that `rate` holds; all of them if it holds none."""
     bands = [(channel, _band(channel)) for channel in channels]
     windows = (
@@ -74,12 +76,22 @@ def _spike_spots(channels: Sequence[Channel], near: float) -> list[float]:
     ]
 
 
+def _in_reach(
+    channels: Sequence[Channel], center: float | None, rate: float
+) -> tuple[Sequence[Channel], float]:
+    """The channels to aim for, and their centre."""
+    if center is not None:
+        return channels, center
+    kept = _most_that_fit(channels, rate)
+    return kept, _extent(kept).middle
+
+
 def choose_rate(
     channels: Sequence[Channel], center: float | None, rates: Sequence[float], moves_lo: bool
 ) -> float:
     """The lowest of `rates` that holds the channels and a clear place for the spike, or else the highest."""
-    middle = _extent(channels).middle if center is None else center
-    needed = rate_needed(channels, middle if moves_lo else _spike_spots(channels, middle)[0])
+    kept, center = _in_reach(channels, center, rates[-1])
+    needed = _rate_needed(kept, center if moves_lo else _spike_spots(channels, center)[0])
     return next((rate for rate in rates if rate >= needed), rates[-1])
 
 
@@ -90,14 +102,12 @@ def choose_center(
 
     A given `center` is kept, unless it is not `fixed` and only moving it takes the spike out of a channel.
     """
-    if center is None:
-        channels = most_that_fit(channels, rate)
-        center = _extent(channels).middle
+    kept, center = _in_reach(channels, center, rate)
     spots = _spike_spots(channels, center)
     if moves_lo:
         # Beyond this the offset might exceed what the device's digital mixer can take back.
         return center, next(spot for spot in spots if abs(spot - center) <= rate) - center
     if fixed:
         return center, 0.0
-    enough = max(rate, rate_needed(channels, center))
-    return next(spot for spot in spots if rate_needed(channels, spot) <= enough), 0.0
+    enough = max(rate * _STRETCH, _rate_needed(kept, center))
+    return next(spot for spot in spots if _rate_needed(kept, spot) <= enough), 0.0

@@ -22,6 +22,7 @@ from lorafast.radio.device import (
     Settings,
     Span,
     TxPort,
+    check_port,
     driver_errors,
     offered,
     report_gain,
@@ -31,7 +32,8 @@ from lorafast.radio.device import (
 _log = logging.getLogger("lorafast.radio")
 
 # Even fractions of the 100 and 200 MHz clocks, which keep the half-band filters in use; 16 MS/s holds US915.
-_RATES = (1e6, 2e6, 2.5e6, 5e6, 10e6, 12.5e6, 16e6, 25e6, 50e6)
+# A higher rate than gigabit Ethernet carries must be asked for.
+_RATES = (1e6, 2e6, 2.5e6, 5e6, 10e6, 12.5e6, 16e6, 25e6)
 # Ettus's examples allow a second for a reference to lock; a pulse per second is due within one too.
 _REFERENCE_S = 1.5
 _SENSOR_POLL_S = 0.02
@@ -99,7 +101,7 @@ class _UsrpTx(TxPort):
     def start(self) -> None:
         args = self._uhd.usrp.StreamArgs("fc32", "sc16")
         args.channels = [self._port]
-        # By default a USRP drops only the packet that is late, and radiates the rest of the burst.
+        # By default a B2xx or N2xx drops only the packet that is late, and radiates the rest of the burst.
         args.args = self._uhd.types.DeviceAddr("underflow_policy=next_burst")
         self._streamer = self._usrp.get_tx_stream(args)
 
@@ -133,7 +135,6 @@ class _UsrpTx(TxPort):
 class Usrp(Device):
     """UHD lets go of a device with the last reference to it, so none is kept outside the attributes."""
 
-    rates = _RATES
     moves_lo = True
     tx: _UsrpTx | None = None
 
@@ -146,26 +147,31 @@ class Usrp(Device):
         ):
             self._usrp = self._uhd.usrp.MultiUSRP(args)
 
+    def rates(self) -> tuple[float, ...]:
+        return _RATES
+
     def set_rate(self, rate: float) -> float:
         settings = self._settings
-        with driver_errors("set it up"):
-            ports = (
-                self._usrp.get_rx_num_channels() if settings.receives else self._usrp.get_tx_num_channels()
-            )
-            if ports:
-                offered("port", str(self._port), [str(port) for port in range(ports)])
+        check_port(settings, self._count_ports("rx" if settings.receives else "tx"))
+        with driver_errors("set its reference"):
             self._lock_to_clock_source()
         with driver_errors(f"sample at {rate / 1e6:g} MS/s", "leave the rate out to have one chosen"):
             if settings.receives:
                 self._usrp.set_rx_rate(rate, self._port)
                 rate = self._usrp.get_rx_rate(self._port)
-            if settings.transmits and self._port < self._usrp.get_tx_num_channels():
+            if settings.transmits and self._port < self._count_ports("tx"):
                 self.tx = _UsrpTx(self._uhd, self._usrp, settings, rate)
             # Setting the transmit rate may move the master clock of a B200, and the receive rate with it.
             self._rate: float = self._usrp.get_rx_rate(self._port) if settings.receives else rate
         if self.tx:
             self.tx.tick_rate = self._rate
         return self._rate
+
+    def _count_ports(self, side: str) -> int:
+        try:
+            return int(getattr(self._usrp, f"get_{side}_num_channels")())
+        except RuntimeError:  # UHD's answer for a side that has no front end.
+            return 0
 
     def _lock_to_clock_source(self) -> None:
         source = self._settings.clock_source

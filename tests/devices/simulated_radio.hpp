@@ -19,7 +19,8 @@
 //   partial=N             a write takes at most N samples, and every third takes none
 //   late=N underflow=N    the first N bursts fail so
 //   no_ack=1 jammed=1     no burst is acknowledged; no sample is taken
-// Other kinds of radio: absent=1 no_tx=1 no_reference=1, and for SoapySDR untimed=1 half_duplex=1.
+// Other kinds of radio: absent=1 no_tx=1 no_reference=1, and for SoapySDR hackrf=1, which is half duplex with
+// one oscillator, has no clock, sends only full buffers, and reports an underflow whenever it is idle.
 #pragma once
 
 #include <algorithm>

@@ -19,6 +19,7 @@ class Device : public SoapySDR::Device {
     Radio radio;
     // A stream is the address of its flag here, which says whether it is active.
     bool active[2] = {false, false};
+    size_t written = 0;
 
     static std::string side(int direction) { return direction == SOAPY_SDR_RX ? "rx" : "tx"; }
     bool is_rx(Stream* stream) { return reinterpret_cast<bool*>(stream) == &active[SOAPY_SDR_RX]; }
@@ -26,7 +27,8 @@ class Device : public SoapySDR::Device {
     int set_active(Stream* stream, bool on)
     {
         *reinterpret_cast<bool*>(stream) = on;
-        if (radio.number("half_duplex") && active[0] && active[1]) radio.log("misuse", "both directions at once");
+        if (radio.number("hackrf") && active[0] && active[1]) radio.log("misuse", "both directions at once");
+        if (radio.number("hackrf") && written % MTU) radio.log("misuse", "a buffer was left part full");
         if (is_rx(stream)) radio.stream(on);
         return 0;
     }
@@ -35,7 +37,7 @@ public:
     explicit Device(const Kwargs& args) : radio(args) {}
 
     size_t getNumChannels(int direction) const override { return direction == SOAPY_SDR_RX || !radio.number("no_tx"); }
-    bool getFullDuplex(int, size_t) const override { return !radio.number("half_duplex"); }
+    bool getFullDuplex(int, size_t) const override { return !radio.number("hackrf"); }
 
     Names listAntennas(int direction, size_t) const override { return {side(direction) + "1", side(direction) + "2"}; }
     void setAntenna(int direction, size_t, const std::string& name) override { radio.log(side(direction) + "_antenna", name); }
@@ -66,6 +68,7 @@ public:
     {
         freq = std::clamp(5e3 * std::round(freq / 5e3), lorasim::MIN_FREQ, lorasim::MAX_FREQ);
         (direction == SOAPY_SDR_RX ? radio.rx_freq : radio.tx_freq) = radio.logged(side(direction) + "_freq", freq);
+        if (radio.number("hackrf")) radio.rx_freq = radio.tx_freq = freq;
     }
     double getFrequency(int direction, size_t) const override { return direction == SOAPY_SDR_RX ? radio.rx_freq : radio.tx_freq; }
 
@@ -76,7 +79,7 @@ public:
     }
     double getSampleRate(int, size_t) const override { return radio.rx_rate; }
 
-    bool hasHardwareTime(const std::string&) const override { return !radio.number("untimed"); }
+    bool hasHardwareTime(const std::string&) const override { return !radio.number("hackrf"); }
     long long getHardwareTime(const std::string&) const override { return std::llround(radio.time_s() * 1e9); }
 
     Stream* setupStream(int direction, const std::string& format, const std::vector<size_t>&, const Kwargs&) override
@@ -112,11 +115,13 @@ public:
         if (flags & SOAPY_SDR_HAS_TIME) start_s = time_ns / 1e9;
         const auto samples = static_cast<const Sample*>(buffers[0]);
         const int taken = radio.write(samples, std::min(count, MTU), start_s, flags & SOAPY_SDR_END_BURST, timeout_us / 1e6);
+        written += taken;
         return taken ? taken : SOAPY_SDR_TIMEOUT;
     }
 
     int readStreamStatus(Stream*, size_t&, int& flags, long long&, long timeout_us) override
     {
+        if (radio.number("hackrf")) return SOAPY_SDR_UNDERFLOW;
         if (radio.number("no_ack")) return SOAPY_SDR_NOT_SUPPORTED;
         const auto event = radio.event(timeout_us / 1e6);
         flags = event == lorasim::Event::ack ? SOAPY_SDR_END_BURST : 0;

@@ -102,6 +102,9 @@ public:
         add_side("rx", -1, radio->rx_rate, radio->rx_freq);
         add_gain("rx", lorasim::MAX_RX_GAIN, radio->rx_gain);
         add_choice(front_end("rx") / "antenna", "rx_antenna", {"RX2", "TX/RX"});
+        _tree->create<uhd::usrp::subdev_spec_t>(board / "rx_subdev_spec").set({});
+        _tree->create<uhd::usrp::subdev_spec_t>(board / "tx_subdev_spec").set({});
+        if (radio->number("no_tx")) return;
         add_side("tx", +1, radio->tx_rate, radio->tx_freq);
         add_gain("tx", lorasim::MAX_TX_GAIN, radio->tx_gain);
         add_choice(front_end("tx") / "antenna", "tx_antenna", {"TX/RX"});
@@ -154,10 +157,6 @@ private:
     void add_side(const std::string& side, int sign, double& rate, double& freq)
     {
         const uhd::fs_path dsp = board / (side + "_dsps") / "0", rf = front_end(side);
-        const bool missing = side == "tx" && radio->number("no_tx");
-        _tree->create<uhd::usrp::subdev_spec_t>(board / (side + "_subdev_spec"))
-            .set_publisher([=] { return uhd::usrp::subdev_spec_t(missing ? "" : "A:0"); });
-        if (missing) return;
         _tree->create<int>(board / (side + "_codecs") / "A/gains");
         _tree->create<double>(dsp / "rate/value").set_coercer([=, &rate](double asked) {
             return rate = radio->logged(side + "_rate", radio->possible_rate(asked));

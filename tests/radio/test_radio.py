@@ -1,0 +1,219 @@
+"""`Radio` and `listen` on the embedded simulated radio."""
+
+import os
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from itertools import islice, pairwise
+
+import numpy as np
+import pytest
+
+from lorafast import Channel, Phy, Radio, RadioError, listen
+from lorafast.radio import TransmitError, capture
+
+QUIET = "sim:traffic=0"
+BUSY = "sim:traffic=100"
+SF7 = Channel(freq=868.1e6, sfs=(7,))
+
+
+def numbers(packets):
+    assert all(packet.crc_ok for packet in packets)
+    return [int(packet.payload.removeprefix(b"sim frame ")) for packet in packets]
+
+
+def our_threads():
+    return [thread.name for thread in threading.enumerate() if thread.name.startswith("lorafast-")]
+
+
+def test_listen_gives_every_made_up_frame_once_and_closes_the_radio():
+    channels = [Channel(freq=freq, sfs=(5, 7), sync_word=0x34) for freq in (868.1e6, 868.3e6)]
+    packets = list(listen(BUSY, channels=channels, duration=0.6))
+    whole = [packet for packet in packets if packet.end_s < 0.6]
+    assert numbers(whole) == list(range(1, len(whole) + 1))
+    assert {(packet.freq_hz, packet.sync_word) for packet in whole} == {(868.1e6, 0x34), (868.3e6, 0x34)}
+    assert our_threads() == []
+
+
+def test_leaving_the_loop_closes_the_radio():
+    for packet in listen(BUSY, channels=SF7):
+        assert time.time() - packet.time.timestamp() == pytest.approx(0, abs=5)
+        break
+    assert our_threads() == []
+
+
+def test_it_hears_itself_at_the_time_and_level_asked_for(hear):
+    with Radio(QUIET, center=868.1e6, tx_gain=42) as radio:
+        at = radio.now_s + 0.25
+        burst = radio.send(b"echo" * 8, at=at)
+        assert not burst.done
+        [packet] = hear(radio)
+        assert burst.wait().start_s == at
+    assert (packet.payload, packet.freq_hz) == (b"echo" * 8, 868.1e6)
+    assert packet.end_s == pytest.approx(at + Phy().airtime(32), abs=1e-6)
+    assert packet.snr_db == pytest.approx(12, abs=1)
+
+
+def test_closing_waits_for_queued_frames_which_keep_the_duty_cycle(hear):
+    phy = Phy(sf=5)
+    with Radio(QUIET, channels=Channel(freq=868.1e6, sfs=(5,)), rate=2e6) as hearer:
+        with Radio(QUIET, direction="tx", duty_cycle=0.1) as sender:
+            bursts = [sender.send(bytes([number]), phy) for number in range(3)]
+        assert all(burst.done and not burst.error for burst in bursts)
+        packets = hear(hearer, 3)
+    assert [packet.payload for packet in packets] == [b"\0", b"\1", b"\2"]
+    assert all(b.start_s - a.start_s >= 10 * phy.airtime(1) for a, b in pairwise(bursts))
+
+
+@pytest.mark.parametrize(
+    ("asked", "reason"),
+    [({"at": 0}, "too_late"), ({"at": 1e4}, "too_early"), ({"freq": 7e9}, "freq"), ({"gain": 99}, "gain")],
+)
+def test_what_cannot_be_sent_is_refused_at_once(asked, reason):
+    with Radio(QUIET, direction="tx") as radio, pytest.raises(TransmitError) as refusal:
+        radio.send(b"no", **asked)
+    assert refusal.value.reason == reason
+
+
+def test_send_checks_its_arguments():
+    wrong = [
+        ("payload", {"payload": "text"}),
+        ("payload", {"payload": bytes(256)}),
+        ("phy", {"phy": 7}),
+        ("bw", {"phy": Phy(bw=1625e3)}),
+        ("at", {"at": float("nan")}),
+        ("gain", {"gain": "high"}),
+        ("several channels", {"freq": None}),
+    ]
+    with Radio(QUIET, channels=[SF7, Channel(freq=868.3e6)], direction="tx") as radio:
+        for words, asked in wrong:
+            with pytest.raises(ValueError, match=words):
+                radio.send(**{"payload": b"", "freq": 868.1e6} | asked)
+        with pytest.raises(RadioError, match="does not receive"):
+            radio.listen()
+
+
+@pytest.mark.parametrize(
+    ("source", "settings", "words"),
+    [
+        ("uhd:type=lorasim,addr=127.0.0.1", {}, "must be told a frequency"),
+        ("sim:colour=red", {}, "'traffic', 'loss', 'seed'"),
+        ("sim:loss=much", {}, "loss must be a number"),
+        (QUIET, {"channels": []}, "channels"),
+        (QUIET, {"channels": "EU868"}, "channels"),
+        (QUIET, {"rate": -1}, "rate"),
+        (QUIET, {"center": "868.1M"}, "center"),
+        (QUIET, {"direction": "up"}, "direction"),
+        (QUIET, {"duty_cycle": 10}, "duty_cycle"),
+        (QUIET, {"format": "cu8"}, "format"),
+        (QUIET, {"antenna": 2}, "antenna"),
+    ],
+)
+def test_a_wrong_setting_is_named(source, settings, words):
+    with pytest.raises(ValueError, match=words):
+        Radio(source, **settings)
+    assert our_threads() == []
+
+
+def test_samples_are_consecutive_copies_up_to_the_stop():
+    with Radio(QUIET, center=868.1e6, rate=2e6) as radio:
+        radio.stop(at=0.0555)
+        blocks = list(radio.samples(0.02)) + list(radio.samples())
+    assert radio.center == 868.1e6
+    assert [block.start for block in blocks] == list(range(0, 111_000, 20_000))
+    samples = np.concatenate([block.samples for block in blocks])
+    assert (len(samples), samples.dtype) == (111_000, np.complex64)
+    assert len(np.unique(samples)) > 110_000
+
+
+def test_listening_in_short_spells_loses_no_frame():
+    with Radio(BUSY, channels=SF7) as radio:
+        packets = [packet for _ in range(20) for packet in radio.listen(0.02)]
+    assert len(packets) >= 4
+    assert numbers(packets) == list(range(1, len(packets) + 1))
+
+
+def test_stopping_delivers_the_frame_in_flight():
+    with Radio(QUIET, channels=SF7) as radio:
+        burst = radio.send(b"last words", at=radio.now_s + 0.25)
+        radio.stop(at=burst.start_s + burst.airtime_s + 1e-4)
+        assert [(packet.payload, packet.crc_ok) for packet in radio.listen()] == [(b"last words", True)]
+        assert list(radio.listen()) == []
+
+
+def test_a_decoder_that_falls_behind_is_reported_and_keeps_true_time(monkeypatch, until, hear, caplog):
+    monkeypatch.setattr(capture, "_RING_S", 0.3)
+    with Radio(QUIET, channels=SF7) as radio:
+        assert list(radio.listen(0.01)) == []
+        until(lambda: radio.stats.overruns)
+        burst = radio.send(b"after the gap", at=radio.now_s + 0.25)
+        [packet] = hear(radio)
+        assert radio.stats.lost_samples == radio.stats.receiver.lost_samples >= 0.3 * radio.rate
+    assert packet.end_s == pytest.approx(burst.start_s + burst.airtime_s, abs=1e-6)
+    assert "decoding fell behind" in caplog.text
+
+
+def test_two_listening_threads_share_the_packets_and_end_on_close(until):
+    packets = []
+
+    def collect(radio):
+        for packet in radio.listen():
+            packets.append(packet)
+
+    with ThreadPoolExecutor(2) as threads, Radio(BUSY, channels=SF7) as radio:
+        listeners = [threads.submit(collect, radio) for _ in range(2)]
+        until(lambda: len(packets) >= 5 and radio.stats.receiver.packets >= 5)
+    assert [listener.result() for listener in listeners] == [None, None]
+    assert sorted(numbers(packets)) == list(range(1, len(packets) + 1))
+
+
+def test_many_threads_may_send(hear):
+    with Radio(QUIET, channels=Channel(freq=868.1e6, sfs=(5,))) as radio, ThreadPoolExecutor(4) as threads:
+        list(threads.map(lambda number: radio.send(bytes([number]), Phy(sf=5)), range(8)))
+        assert sorted(packet.payload[0] for packet in hear(radio, 8)) == list(range(8))
+
+
+def test_use_after_close_is_an_error_and_closing_twice_is_not():
+    radio = Radio(BUSY, channels=SF7)
+    begun, blocks = radio.listen(), radio.samples()
+    assert list(islice(begun, 1))
+    radio.close()
+    for use in (radio.listen, radio.samples, lambda: radio.send(b"")):
+        with pytest.raises(RadioError, match="closed"):
+            use()
+    radio.stop()
+    radio.close()
+    assert list(begun) == list(blocks) == []
+    assert radio.stats.receiver.packets >= 1
+
+
+FORKING = """
+import os, sys
+import lorafast as lf
+
+radio = lf.Radio("sim:traffic=100", channels=lf.Channel(freq=868.1e6, sfs=(7,)))
+begun = radio.listen()
+if os.fork() == 0:
+    for use in (radio.listen, lambda: next(begun), lambda: radio.send(b"")):
+        try:
+            use()
+        except lf.RadioError as error:
+            print(error)
+    radio.close()
+    sys.exit()
+assert os.wait()[1] == 0
+print(next(begun).payload.decode())
+radio.send(b"still queued at exit", at=radio.now_s + 100)
+"""
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="no fork on this system")
+def test_a_forked_child_is_refused_and_an_open_radio_does_not_hold_up_the_exit():
+    ran = subprocess.run(
+        [sys.executable, "-Wignore", "-c", FORKING], capture_output=True, text=True, timeout=60
+    )
+    *refusals, payload = ran.stdout.splitlines()
+    assert (ran.returncode, ran.stderr, payload) == (0, "", "sim frame 1")
+    assert ["after the fork" in line for line in refusals] == [True] * 3
