@@ -189,7 +189,8 @@ public:
     }
 
     // `start_s` is in the device's time, less `whole_s`.
-    size_t write(const Sample* samples, size_t count, std::optional<double> start_s, bool last, double timeout)
+    size_t write(const Sample* samples, size_t count, std::optional<double> start_s, bool last,
+                 double timeout)
     {
         if (unplugged) throw std::runtime_error("usb tx transfer status: no device");
         const size_t most = number("partial", count);
@@ -204,7 +205,8 @@ public:
         burst->held.insert(burst->held.end(), samples, samples + taken);
         if (taken) burst->last_magnitude = std::abs(samples[taken - 1]);
         const bool ends = last && taken == count;
-        if (!burst->start_s && (ends || burst->held.size() >= TX_BUFFER_S * tx_rate)) burst->start_s = now() + 2e-3;
+        if (!burst->start_s && (ends || burst->held.size() >= TX_BUFFER_S * tx_rate))
+            burst->start_s = now() + 2e-3;
         if (burst->start_s) emit();
         if (ends) end_burst();
         return taken;
@@ -268,7 +270,8 @@ private:
 
     std::optional<Status> inject()
     {
-        for (const auto& [fault, status] : {std::pair{"overflow", Status::overflow}, {"dropped", Status::dropped}})
+        for (const auto& [fault, status] :
+             {std::pair{"overflow", Status::overflow}, {"dropped", Status::dropped}})
             if (due(fault)) {
                 position += std::llround(0.02 * rx_rate);
                 return status;
@@ -311,11 +314,13 @@ private:
         double until = (std::floor(place) + 1 - place) * held;
         for (size_t i = 0; i < count; until += held, index = index + 1 < loop.size() ? index + 1 : 0) {
             const Sample value = unit * loop[index];
-            for (const size_t end = std::min(count, size_t(until + 0.999999)); i < end; i++) buffer[i] += value;
+            for (const size_t end = std::min(count, size_t(until + 0.999999)); i < end; i++)
+                buffer[i] += value;
         }
     }
 
-    void add_emission(Sample* buffer, size_t count, double start_s, float unit, const Emission& emission) const
+    void add_emission(Sample* buffer, size_t count, double start_s, float unit,
+                      const Emission& emission) const
     {
         const double offset = emission.freq + number("cfo") - rx_freq, since_s = start_s - emission.burst_s;
         if (std::abs(offset) > rx_rate / 2) return;

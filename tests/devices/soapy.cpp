@@ -36,11 +36,20 @@ class Device : public SoapySDR::Device {
 public:
     explicit Device(const Kwargs& args) : radio(args) {}
 
-    size_t getNumChannels(int direction) const override { return direction == SOAPY_SDR_RX || !radio.number("no_tx"); }
+    size_t getNumChannels(int direction) const override
+    {
+        return direction == SOAPY_SDR_RX || !radio.number("no_tx");
+    }
     bool getFullDuplex(int, size_t) const override { return !radio.number("hackrf"); }
 
-    Names listAntennas(int direction, size_t) const override { return {side(direction) + "1", side(direction) + "2"}; }
-    void setAntenna(int direction, size_t, const std::string& name) override { radio.log(side(direction) + "_antenna", name); }
+    Names listAntennas(int direction, size_t) const override
+    {
+        return {side(direction) + "1", side(direction) + "2"};
+    }
+    void setAntenna(int direction, size_t, const std::string& name) override
+    {
+        radio.log(side(direction) + "_antenna", name);
+    }
     Names listClockSources() const override { return {"internal", "external"}; }
     void setClockSource(const std::string& name) override { radio.log("clock_source", name); }
     Names listTimeSources() const override { return {"internal", "external"}; }
@@ -58,21 +67,35 @@ public:
     void setGain(int direction, size_t, double gain) override
     {
         gain = std::clamp(gain, 0.0, getGainRange(direction, 0).maximum());
-        (direction == SOAPY_SDR_RX ? radio.rx_gain : radio.tx_gain) = radio.logged(side(direction) + "_gain", gain);
+        (direction == SOAPY_SDR_RX ? radio.rx_gain : radio.tx_gain) =
+            radio.logged(side(direction) + "_gain", gain);
     }
-    double getGain(int direction, size_t) const override { return direction == SOAPY_SDR_RX ? radio.rx_gain : radio.tx_gain; }
+    double getGain(int direction, size_t) const override
+    {
+        return direction == SOAPY_SDR_RX ? radio.rx_gain : radio.tx_gain;
+    }
 
-    SoapySDR::RangeList getFrequencyRange(int, size_t) const override { return {{lorasim::MIN_FREQ, lorasim::MAX_FREQ}}; }
+    SoapySDR::RangeList getFrequencyRange(int, size_t) const override
+    {
+        return {{lorasim::MIN_FREQ, lorasim::MAX_FREQ}};
+    }
     // It has no digital mixer, so it misses a frequency by up to half a step.
     void setFrequency(int direction, size_t, double freq, const Kwargs&) override
     {
         freq = std::clamp(5e3 * std::round(freq / 5e3), lorasim::MIN_FREQ, lorasim::MAX_FREQ);
-        (direction == SOAPY_SDR_RX ? radio.rx_freq : radio.tx_freq) = radio.logged(side(direction) + "_freq", freq);
+        (direction == SOAPY_SDR_RX ? radio.rx_freq : radio.tx_freq) =
+            radio.logged(side(direction) + "_freq", freq);
         if (radio.number("hackrf")) radio.rx_freq = radio.tx_freq = freq;
     }
-    double getFrequency(int direction, size_t) const override { return direction == SOAPY_SDR_RX ? radio.rx_freq : radio.tx_freq; }
+    double getFrequency(int direction, size_t) const override
+    {
+        return direction == SOAPY_SDR_RX ? radio.rx_freq : radio.tx_freq;
+    }
 
-    SoapySDR::RangeList getSampleRateRange(int, size_t) const override { return {{lorasim::MIN_RATE, radio.max_rate()}}; }
+    SoapySDR::RangeList getSampleRateRange(int, size_t) const override
+    {
+        return {{lorasim::MIN_RATE, radio.max_rate()}};
+    }
     void setSampleRate(int, size_t, double rate) override
     {
         radio.rx_rate = radio.tx_rate = radio.logged("rx_rate", radio.possible_rate(rate));
@@ -80,9 +103,13 @@ public:
     double getSampleRate(int, size_t) const override { return radio.rx_rate; }
 
     bool hasHardwareTime(const std::string&) const override { return !radio.number("hackrf"); }
-    long long getHardwareTime(const std::string&) const override { return std::llround(radio.time_s() * 1e9); }
+    long long getHardwareTime(const std::string&) const override
+    {
+        return std::llround(radio.time_s() * 1e9);
+    }
 
-    Stream* setupStream(int direction, const std::string& format, const std::vector<size_t>&, const Kwargs&) override
+    Stream* setupStream(int direction, const std::string& format, const std::vector<size_t>&,
+                        const Kwargs&) override
     {
         if (format != "CF32") throw std::runtime_error("only CF32");
         radio.log(side(direction) + "_stream");
@@ -92,7 +119,8 @@ public:
     int activateStream(Stream* stream, int, long long, size_t) override { return set_active(stream, true); }
     int deactivateStream(Stream* stream, int, long long) override { return set_active(stream, false); }
 
-    int readStream(Stream*, void* const* buffers, size_t count, int& flags, long long& time_ns, long timeout_us) override
+    int readStream(Stream*, void* const* buffers, size_t count, int& flags, long long& time_ns,
+                   long timeout_us) override
     {
         long long tick = 0;
         count = std::min(count, MTU);
@@ -108,13 +136,15 @@ public:
         return count;
     }
 
-    int writeStream(Stream*, const void* const* buffers, size_t count, int& flags, long long time_ns, long timeout_us) override
+    int writeStream(Stream*, const void* const* buffers, size_t count, int& flags, long long time_ns,
+                    long timeout_us) override
     {
         if (!active[SOAPY_SDR_TX]) return SOAPY_SDR_STREAM_ERROR;
         std::optional<double> start_s;
         if (flags & SOAPY_SDR_HAS_TIME) start_s = time_ns / 1e9;
         const auto samples = static_cast<const Sample*>(buffers[0]);
-        const int taken = radio.write(samples, std::min(count, MTU), start_s, flags & SOAPY_SDR_END_BURST, timeout_us / 1e6);
+        const int taken = radio.write(samples, std::min(count, MTU), start_s, flags & SOAPY_SDR_END_BURST,
+                                      timeout_us / 1e6);
         written += taken;
         return taken ? taken : SOAPY_SDR_TIMEOUT;
     }

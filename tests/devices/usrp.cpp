@@ -39,7 +39,8 @@ public:
         radio->stream(command.stream_mode == uhd::stream_cmd_t::STREAM_MODE_START_CONTINUOUS);
     }
 
-    size_t recv(const buffs_type& buffers, size_t count, uhd::rx_metadata_t& metadata, double timeout, bool) override
+    size_t recv(const buffs_type& buffers, size_t count, uhd::rx_metadata_t& metadata, double timeout,
+                bool) override
     {
         using Status = lorasim::Status;
         long long tick = 0;
@@ -67,13 +68,15 @@ public:
     size_t get_num_channels() const override { return 1; }
     size_t get_max_num_samps() const override { return lorasim::PACKET; }
 
-    size_t send(const buffs_type& buffers, size_t count, const uhd::tx_metadata_t& metadata, double timeout) override
+    size_t send(const buffs_type& buffers, size_t count, const uhd::tx_metadata_t& metadata,
+                double timeout) override
     {
         if (metadata.start_of_burst == radio->in_burst()) radio->log("misuse", "start_of_burst");
         const uhd::time_spec_t& time = metadata.time_spec;
         std::optional<double> start_s;
         if (metadata.has_time_spec) start_s = time.get_full_secs() - radio->whole_s + time.get_frac_secs();
-        return radio->write(static_cast<const Sample*>(buffers[0]), count, start_s, metadata.end_of_burst, timeout);
+        return radio->write(static_cast<const Sample*>(buffers[0]), count, start_s, metadata.end_of_burst,
+                            timeout);
     }
 
     bool recv_async_msg(uhd::async_metadata_t& metadata, double timeout) override
@@ -127,9 +130,15 @@ public:
     bool recv_async_msg(uhd::async_metadata_t&, double) override { return false; }
 
 private:
-    uhd::fs_path front_end(const std::string& side) const { return board / "dboards/A" / (side + "_frontends") / "0"; }
+    uhd::fs_path front_end(const std::string& side) const
+    {
+        return board / "dboards/A" / (side + "_frontends") / "0";
+    }
 
-    uhd::time_spec_t device_time(double seconds) const { return uhd::time_spec_t(int64_t(radio->whole_s), seconds); }
+    uhd::time_spec_t device_time(double seconds) const
+    {
+        return uhd::time_spec_t(int64_t(radio->whole_s), seconds);
+    }
 
     void add_clocks()
     {
@@ -138,7 +147,8 @@ private:
         });
         _tree->create<uhd::time_spec_t>(board / "time/pps")
             .set_publisher([this] { return device_time(radio->last_pulse_s()); })
-            .add_coerced_subscriber([this](const auto& time) { radio->set_time_at_next_pulse(time.get_full_secs()); });
+            .add_coerced_subscriber(
+                [this](const auto& time) { radio->set_time_at_next_pulse(time.get_full_secs()); });
         _tree->create<uhd::sensor_value_t>(board / "sensors/ref_locked")
             .set(uhd::sensor_value_t("Ref", !radio->number("no_reference"), "locked", "unlocked"));
         add_choice(board / "clock_source", "clock_source", {"internal", "external", "gpsdo"});
@@ -148,9 +158,9 @@ private:
     void add_choice(const uhd::fs_path& path, const std::string& name, const Names& options)
     {
         _tree->create<Names>(path / "options").set(options);
-        _tree->create<std::string>(path / "value").set(options[0]).add_coerced_subscriber([=](const auto& value) {
-            radio->log(name, value);
-        });
+        _tree->create<std::string>(path / "value")
+            .set(options[0])
+            .add_coerced_subscriber([=](const auto& value) { radio->log(name, value); });
     }
 
     // UHD adds the mixer's frequency to the oscillator's when it transmits, and takes it off when it receives.
@@ -161,7 +171,8 @@ private:
         _tree->create<double>(dsp / "rate/value").set_coercer([=, &rate](double asked) {
             return rate = radio->logged(side + "_rate", radio->possible_rate(asked));
         });
-        _tree->create<uhd::meta_range_t>(dsp / "freq/range").set({-lorasim::MASTER_CLOCK / 2, lorasim::MASTER_CLOCK / 2});
+        _tree->create<uhd::meta_range_t>(dsp / "freq/range")
+            .set({-lorasim::MASTER_CLOCK / 2, lorasim::MASTER_CLOCK / 2});
         _tree->create<std::string>(rf / "name").set("lorasim");
         _tree->create<double>(rf / "bandwidth/value").set(56e6);
         _tree->create<uhd::meta_range_t>(rf / "freq/range").set({lorasim::MIN_FREQ, lorasim::MAX_FREQ});
@@ -179,7 +190,9 @@ private:
         const uhd::meta_range_t range(0, most, lorasim::GAIN_STEP);
         _tree->create<uhd::meta_range_t>(front_end(side) / "gains/PGA/range").set(range);
         _tree->create<double>(front_end(side) / "gains/PGA/value")
-            .set_coercer([=, &gain](double asked) { return gain = radio->logged(side + "_gain", range.clip(asked, true)); })
+            .set_coercer([=, &gain](double asked) {
+                return gain = radio->logged(side + "_gain", range.clip(asked, true));
+            })
             .set(0);
     }
 };
@@ -195,5 +208,6 @@ uhd::device_addrs_t find(const uhd::device_addr_t& hint)
 UHD_STATIC_BLOCK(register_lorasim)
 {
     uhd::device::register_device(
-        find, [](const uhd::device_addr_t& address) { return std::make_shared<Usrp>(address); }, uhd::device::USRP);
+        find, [](const uhd::device_addr_t& address) { return std::make_shared<Usrp>(address); },
+        uhd::device::USRP);
 }
