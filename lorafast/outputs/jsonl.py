@@ -14,7 +14,7 @@ def _number(value: float | None, decimals: int) -> str:
 
 
 def json_line(p: Packet, file: str | None = None) -> str:
-    """Written out by hand, which takes a third of the time of json.dumps. No value needs escaping."""
+    """Written out by hand, which takes under half the time of json.dumps. No value needs escaping."""
     time = f'"{p.time.isoformat(timespec="microseconds")}"' if p.time else "null"
     source = f', "file": {json.dumps(file)}' if file else ""
     return (
