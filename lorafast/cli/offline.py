@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import groupby
+from pathlib import Path
 from typing import Any
 
 from lorafast._text import counted, with_prefix
@@ -56,13 +57,12 @@ class Batch:
             self.status = max(self.status, report.exit_code)
 
     def _open(self) -> Iterator[Playback]:
-        opened = set()
+        first_names: dict[Path | None, str] = {}
         for source in self.sources:
             with self._carrying_on():
                 recording = open_recording(source, **self.samples)
                 # A shell's `*` gives both files of a SigMF pair.
-                if recording.path is None or recording.path not in opened:
-                    opened.add(recording.path)
+                if recording.path is None or first_names.setdefault(recording.path, source) == source:
                     self._check_outputs(recording)
                     yield Playback(
                         recording, stop=self._end(recording), channels=self.channels, **self.decoding
@@ -73,8 +73,8 @@ class Batch:
 
     def _check_outputs(self, recording: Recording) -> None:
         written = [path for name in (self.flags.pcap, self.flags.record) if name for path in files_of(name)]
-        read = [*files_of(recording.name), recording.path] if recording.path else []
-        if any(a.exists() and b.exists() and a.samefile(b) for a in written for b in read):
+        read = [*files_of(recording.name), recording.path] if recording.path else [Path("/dev/stdin")]
+        if any(a.is_file() and b.is_file() and a.samefile(b) for a in written for b in read):
             raise ValueError(f"{recording.name} is both the input and an output")
         if self.flags.record and len({capture.center for capture in recording.captures}) > 1:
             raise ValueError(f"{recording.name} has several centre frequencies, and --record keeps one")

@@ -12,9 +12,10 @@ from lorafast.channels import Channel
 from lorafast.cli import messages
 from lorafast.cli.options import flag, group
 from lorafast.cli.signals import Stop
-from lorafast.errors import LorafastError, RecordingError
+from lorafast.errors import LorafastError
 from lorafast.outputs import Output
 from lorafast.outputs.jsonl import JsonOutput
+from lorafast.outputs.pcap import PcapOutput
 from lorafast.outputs.text import TextOutput
 from lorafast.packet import Packet
 
@@ -54,9 +55,7 @@ sink_options = group(
         flag("--gateway-eui", metavar="HEX", help="The name for --forward.  [default: from the MAC address]"),
         flag("--transmit", is_flag=True, help="Send the downlinks that the server of --forward asks for."),
         flag("--record", metavar="FILE", help="Keep the samples, in the format of the extension."),
-        flag(
-            "--annotate", is_flag=True, help="Mark the frames in SigMF metadata: of --record, or the input."
-        ),
+        flag("--annotate", is_flag=True, help="Mark frames in the SigMF metadata of --record, or of SOURCE."),
         flag("--overwrite", is_flag=True, help="Let --pcap and --record replace files."),
     ],
 )
@@ -80,6 +79,7 @@ class Sinks:
 
     def __init__(self, flags: SinkFlags, origin: Origin, stack: ExitStack) -> None:
         from lorafast.recordings.annotations import Annotations
+        from lorafast.recordings.writing import refuse_to_replace
 
         stream = sys.stderr if flags.pcap == "-" else sys.stdout
         self.printer = JsonOutput(stream) if flags.json else TextOutput(stream)
@@ -89,18 +89,15 @@ class Sinks:
         self._annotations = Annotations() if flags.annotate else None
         self._outputs: list[Output] = [self.printer, *([self._annotations] if self._annotations else [])]
         # In this order, a mistake in one flag leaves no empty file behind for another.
-        if flags.pcap and not flags.overwrite and flags.pcap != "-" and Path(flags.pcap).is_file():
-            raise RecordingError(f"{flags.pcap} exists; pass --overwrite to replace it")
+        if flags.pcap and flags.pcap != "-" and not flags.overwrite:
+            refuse_to_replace(flags.pcap)
         if flags.forward is not None:
             self._outputs.append(stack.enter_context(closing(_forwarder(flags, flags.forward, origin))))
         if flags.record is not None:
             self.record = self._start_recording(flags, flags.record, origin, stack)
         if flags.pcap is not None:
-            from lorafast.outputs.pcap import PcapOutput
-
-            self._outputs.append(
-                stack.enter_context(closing(PcapOutput(flags.pcap, overwrite=flags.overwrite)))
-            )
+            pcap = PcapOutput(flags.pcap, overwrite=flags.overwrite)
+            self._outputs.append(stack.enter_context(closing(pcap)))
 
     def _start_recording(
         self, flags: SinkFlags, path: str, origin: Origin, stack: ExitStack

@@ -55,12 +55,11 @@ def _container(path: Path) -> _Container:
     }.get(suffix, _Container())
 
 
-def _create(path: Path, overwrite: bool) -> File:
-    """A pipe or a device is there to be written to; a file is kept unless `overwrite`."""
-    try:
-        return FileIO(path, "w" if overwrite or path.is_fifo() or path.is_char_device() else "x")
-    except FileExistsError:
-        raise RecordingError(f"{path} exists; pass --overwrite to replace it") from None
+def refuse_to_replace(name: str) -> None:
+    """A pipe or a device is there to be written to, but a file is kept, and so is either of a pair."""
+    for path in sigmf.files_of(name):
+        if path.is_file():
+            raise RecordingError(f"{path} exists; pass --overwrite to replace it")
 
 
 class RecordingWriter:
@@ -132,15 +131,11 @@ class RecordingWriter:
 class _PairWriter(RecordingWriter):
     """A SigMF pair, whose metadata can tell of gaps."""
 
-    def __init__(
-        self, path: Path, overwrite: bool, format: SampleFormat, rate: float, first: Capture
-    ) -> None:
+    def __init__(self, path: Path, format: SampleFormat, rate: float, first: Capture) -> None:
         self._meta, self._captures = sigmf.sibling(path, sigmf.META), [first]
         data = sigmf.sibling(path, sigmf.DATA)
-        # Neither file is made if the other is in the way.
-        with _create(data if data.exists() and not overwrite else self._meta, overwrite) as file:
-            file.write(sigmf.dump(sigmf.describe(format, rate, self._captures)))
-        super().__init__(str(path), _create(data, overwrite), _Container(), format, rate, first)
+        self._meta.write_bytes(sigmf.dump(sigmf.describe(format, rate, self._captures)))
+        super().__init__(str(path), FileIO(data, "w"), _Container(), format, rate, first)
         self._saved = 1
 
     def skip(self, samples: int) -> None:
@@ -201,7 +196,9 @@ def create_recording(
     container = _container(file)
     kind = _pick_format(name, container, format, source_format)
     with blamed_on(name):
+        if path != "-" and not overwrite:
+            refuse_to_replace(name)
         if file.suffix.lower() in (sigmf.META, sigmf.DATA):
-            return _PairWriter(file, overwrite, kind, rate, first)
-        opened = FileIO(sys.stdout.fileno(), "w", closefd=False) if path == "-" else _create(file, overwrite)
+            return _PairWriter(file, kind, rate, first)
+        opened = FileIO(sys.stdout.fileno(), "w", closefd=False) if path == "-" else FileIO(file, "w")
         return RecordingWriter(name, opened, container, kind, rate, first)
