@@ -31,7 +31,7 @@ typedef struct {
 } lf_metric;
 
 /* Complex samples: floats to the kernels, and whatever complex type Cython uses to their callers. */
-#ifdef CYTHON_CCOMPLEX
+#ifdef CYTHON_HEX_VERSION
 typedef void lf_iq;
 #else
 typedef float lf_iq;

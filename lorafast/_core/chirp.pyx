@@ -5,7 +5,7 @@ Symbol s, t chips into it, has the phase t²/2N + (s/N - 1/2)t - max(t - (N - s)
 
 from libc.stdint cimport int64_t
 
-from .dsp cimport ceil_int, floor_int, turn, wrapped
+from .dsp cimport ceil_int, clamp, floor_int, turn, wrapped
 from .fft cimport plan_fft
 from .kernels cimport kernel
 from .memory cimport Arena, address
@@ -14,22 +14,24 @@ import numpy as np
 
 cdef enum:
     BATCH = 1024
+    # The tables repeat a little past a symbol, for a sender whose clock is slow.
+    OVERHANG = 16
 
 cdef Arena arena = Arena()
 cdef Chirps tables[13]
 
 
 cdef const Chirps* chirps_of(int sf) except NULL:
-    cdef int i, n = 1 << sf
+    cdef int i, n = 1 << sf, row = n + OVERHANG
     cdef iq* rows
     if tables[sf].n == 0:
-        rows = <iq*>arena.zeros(4 * n * sizeof(iq))
-        for i in range(n):
+        rows = <iq*>arena.zeros(4 * row * sizeof(iq))
+        for i in range(row):
             rows[i] = turn(chirp_cycles(i, 0, n))
-            rows[n + i] = rows[i].conjugate()
-            rows[2 * n + i] = turn(-chirp_cycles(i + 0.5, 0, n))
-            rows[3 * n + i] = turn(<double>i / n)
-        tables[sf] = Chirps(sf, n, rows, rows + n, rows + 2 * n, rows + 3 * n, plan_fft(n, False))
+            rows[row + i] = rows[i].conjugate()
+            rows[2 * row + i] = turn(-chirp_cycles(i + 0.5, 0, n))
+            rows[3 * row + i] = turn(<double>i / n)
+        tables[sf] = Chirps(sf, n, rows, rows + row, rows + 2 * row, rows + 3 * row, plan_fft(n, False))
     return &tables[sf]
 
 
@@ -75,24 +77,37 @@ cdef class Modulator:
                 first += BATCH
         return out
 
-    cdef void fill(self, iq* out, int64_t first, Py_ssize_t count) noexcept nogil:
+    cdef void fill(self, iq* out, int64_t first, int count) noexcept nogil:
         cdef float cycles[BATCH]
-        cdef Py_ssize_t i
-        cdef double t, carrier, sign = -1 if self.inverted else 1
-        for i in range(count):
-            t = first + i - self.delay
-            carrier = self.phase + (self.offset + self.drift * t / 2) * t
-            cycles[i] = wrapped(sign * self.cycles_at(t * self.chips_per_sample) + carrier)
+        cdef int done = 0
+        while done < count:
+            done += self.sweep(cycles + done, first + done - self.delay, count - done)
         kernel.oscillate(out, cycles, count)
 
-    cdef inline double cycles_at(self, double chip) noexcept nogil:
-        cdef bint in_data = chip >= self.data_start
-        cdef double t = chip - self.data_start if in_data else chip
-        cdef int64_t index = floor_int(t / self.n)
-        t -= index * self.n
-        if in_data:
-            return (chirp_cycles(t, (self.data[min(index, self.count)] + self.published) & (self.n - 1), self.n)
-                    + (data_cycles(self.n, self.published) if self.preamble else 0))
-        if index < self.preamble + 2:
-            return chirp_cycles(t, 0 if index < self.preamble else self.sync[index - self.preamble], self.n)
-        return -chirp_cycles(t, 0, self.n)
+    cdef int sweep(self, float* cycles, double t, int most) noexcept nogil:
+        """Phases from time `t` until the chirp wraps or ends: one parabola. Returns their number."""
+        cdef double step = self.chips_per_sample, chip = t * step, sign = 1, base = 0, end = self.n
+        cdef int i, symbol = 0
+        cdef int64_t index = floor_int((chip - self.data_start * (chip >= self.data_start)) / self.n)
+        if chip >= self.data_start:
+            chip -= self.data_start
+            symbol = (self.data[min(index, self.count)] + self.published) & (self.n - 1)
+            base = data_cycles(self.n, self.published) if self.preamble else 0
+        elif index >= self.preamble + 2:
+            sign, end = -1, min(end, self.data_start - index * self.n)
+        elif index >= self.preamble:
+            symbol = self.sync[index - self.preamble]
+        chip -= index * self.n
+        cdef bint has_wrapped = chip >= self.n - symbol
+        cdef int count = <int>clamp(ceil_int((end - symbol * (not has_wrapped) - chip) / step), 1, most)
+        if self.inverted:
+            sign, base = -sign, -base
+        cdef double start = wrapped(sign * chirp_cycles(chip, symbol, self.n) + base + self.phase
+                                    + (self.offset + self.drift * t / 2) * t)
+        cdef double slope = (sign * step * ((chip + symbol) / self.n - 0.5 - has_wrapped)
+                             + self.offset + self.drift * t)
+        cdef double bend = (sign * step * step / self.n + self.drift) / 2, phase
+        for i in range(count):
+            phase = start + (slope + bend * i) * i
+            cycles[i] = phase - <int>(phase + (0.5 if phase > 0 else -0.5))
+        return count

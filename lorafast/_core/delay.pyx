@@ -13,6 +13,8 @@ from .memory cimport address
 
 import numpy as np
 
+from .filters import windowed_sinc
+
 cdef enum:
     TAPS = 2 * CHIP_TAPS
     # Steps of the delay in a chip. The error of half a step is 50 dB below a chirp.
@@ -25,8 +27,7 @@ KAISER_BETA = 3.4
 def design():
     """Row r gives the chip that lies r / STEPS of a chip after sample TAPS / 2 - 2."""
     t = np.arange(TAPS) - (TAPS // 2 - 2) - 2 * np.arange(STEPS + 1)[:, None] / STEPS
-    window = np.i0(KAISER_BETA * np.sqrt(np.maximum(1 - (t / (TAPS // 2 + 1)) ** 2, 0)))
-    taps = np.sinc(t / 2) * window
+    taps = windowed_sinc(t, 0.5, TAPS // 2 + 1, KAISER_BETA)
     return (taps / taps.sum(axis=1, keepdims=True)).astype(np.float32)
 
 

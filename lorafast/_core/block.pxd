@@ -1,0 +1,24 @@
+from libc.stdint cimport uint16_t
+
+from .code cimport Format
+from .symbol cimport Symbol
+
+cdef enum:
+    MAX_CHOICES = 16
+
+
+cdef struct Choice:
+    float score
+    uint16_t words[4]  # the data words
+
+
+cdef struct Choices:
+    # The likeliest readings of one block, best first.
+    int count
+    Choice best[MAX_CHOICES]
+
+
+cdef float search_block(Choices* choices, Symbol* symbols, const Format* format, int block,
+                        int offset) noexcept nogil
+cdef void decide_hard(Choices* choices, const Symbol* symbols, const Format* format, int block,
+                      int offset) noexcept nogil

@@ -1,0 +1,230 @@
+"""Decodes a whole interleaver block at once.
+
+The symbols of a block form a linear code over their words, so any four that are independent fix the rest.
+Each such set is tried with the best few bins of its symbols; a reading scores the sum of all its bins.
+"""
+
+from libc.math cimport M_LN2
+from libc.stdint cimport uint8_t
+
+from .code cimport (HEADER_NIBBLES, MAX_COLUMNS, block_cr, block_rows, column_mask, correct_block,
+                    count_nibbles, first_nibble, read_header, symbol_of, transpose_nibbles, transpose_words,
+                    word_of)
+from .symbol cimport KEPT_BINS, best_bins, score_of
+
+from itertools import combinations
+
+cdef enum:
+    MAX_SETS = 70
+    # Of a header's 20 bits, this many are fixed by the others.
+    HEADER_CHECK_BITS = 9
+
+# Bins tried for each symbol, by coding rate: about a thousand readings a block at most.
+cdef int[5] TRIED_BINS = [0, 4, 3, 3, 2]
+# A reading that is e^14 times less likely than the best could not be trusted even if it passed the CRC.
+cdef float MARGIN = 14
+
+
+cdef struct InformationSet:
+    int chosen[4]
+    int others[4]
+    int sums[MAX_COLUMNS]  # for each column, the chosen words that add up to it
+
+
+cdef InformationSet sets[5][MAX_SETS]
+cdef int set_counts[5]
+
+
+cdef void fill_sets(int cr):
+    cdef InformationSet* found
+    for chosen in combinations(range(4 + cr), 4):
+        spanned = {0: 0}
+        for i, column in enumerate(chosen):
+            spanned |= {mask ^ column_mask(cr, column): parts | 1 << i for mask, parts in spanned.items()}
+        if len(spanned) == 16:
+            found = &sets[cr][set_counts[cr]]
+            set_counts[cr] += 1
+            found.chosen = chosen
+            found.others = ([column for column in range(4 + cr) if column not in chosen] + [0] * 3)[:4]
+            for column in range(4 + cr):
+                found.sums[column] = spanned[column_mask(cr, column)]
+
+
+for rate in range(1, 5):
+    fill_sets(rate)
+
+
+cdef struct Search:
+    Choices* choices
+    const Symbol* symbols
+    const Format* format
+    const InformationSet* set
+    int rows, cr, offset
+    bint is_header
+    int used  # the rows that hold data, not padding
+    float least  # the score that a reading must beat
+    int words[MAX_COLUMNS][KEPT_BINS]
+    float scores[MAX_COLUMNS][KEPT_BINS]
+    int picked[4]
+
+
+cdef inline int sum_of(const int* words, int parts) noexcept nogil:
+    return (words[0] & -(parts & 1) ^ words[1] & -(parts >> 1 & 1)
+            ^ words[2] & -(parts >> 2 & 1) ^ words[3] & -(parts >> 3 & 1))
+
+
+cdef inline int word_at(const Search* search, int column, int bin) noexcept nogil:
+    return word_of(bin - search.offset, column, search.rows, search.format.sf)
+
+
+cdef inline int bin_of(const Search* search, int column, int word) noexcept nogil:
+    return (symbol_of(word, column, search.rows, search.format.sf) + search.offset) & (search.symbols.n - 1)
+
+
+cdef void start_search(Search* search, Choices* choices, const Symbol* symbols, const Format* format,
+                       int block, int offset) noexcept nogil:
+    search.choices, search.symbols, search.format, search.offset = choices, symbols, format, offset
+    search.rows, search.cr = block_rows(format, block), block_cr(format, block)
+    search.is_header = block == 0 and not format.implicit
+    cdef int left = search.rows if search.is_header else count_nibbles(format) - first_nibble(format, block)
+    search.used = (1 << max(min(left, search.rows), 0)) - 1
+    search.least = -1e30
+    choices.count = 0
+
+
+cdef float search_block(Choices* choices, Symbol* symbols, const Format* format, int block,
+                        int offset) noexcept nogil:
+    """List the block's likeliest readings; of a header, only sound ones. Bin `offset` is symbol 0.
+
+    Returns the log-odds that the block is there, against noise.
+    """
+    cdef Search search
+    cdef int column, k, i
+    cdef const int* bins
+    cdef float ceiling = 0
+    start_search(&search, choices, symbols, format, block, offset)
+    if not accept_peaks(&search):
+        for column in range(4 + search.cr):
+            bins = best_bins(&symbols[column], search.rows < format.sf, offset)
+            for k in range(KEPT_BINS):
+                search.words[column][k] = word_at(&search, column, bins[k])
+                search.scores[column][k] = symbols[column].scores[bins[k]] - symbols[column].snr
+            ceiling += search.scores[column][0]
+        for i in range(set_counts[search.cr]):
+            search.set = &sets[search.cr][i]
+            descend(&search, 0, ceiling)
+    if choices.count == 0:
+        return -1e30
+    if search.is_header:
+        drop_other_headers(choices)
+    return choices.best[0].score - M_LN2 * (4 * search.rows - HEADER_CHECK_BITS * search.is_header)
+
+
+cdef bint accept_peaks(Search* search) noexcept nogil:
+    """The cheap way: all peaks are beyond doubt, and they form a codeword."""
+    cdef int column, word
+    cdef float score = 0
+    search.set = &sets[search.cr][0]
+    for column in range(4 + search.cr):
+        if not search.symbols[column].sure:
+            return False
+        if column < 4:
+            search.picked[column] = word_at(search, column, search.symbols[column].peak)
+        word = sum_of(search.picked, search.set.sums[column])
+        if bin_of(search, column, word) != search.symbols[column].peak:
+            return False
+        score += score_of(&search.symbols[column], search.symbols[column].peak)
+    offer(search, score)
+    return True
+
+
+cdef void descend(Search* search, int depth, float ceiling) noexcept nogil:
+    """Pick a bin for each chosen symbol. `ceiling` is the score if every symbol still open had its best."""
+    cdef int k, column = search.set.chosen[depth]
+    cdef float score
+    for k in range(TRIED_BINS[search.cr]):
+        score = ceiling + search.scores[column][k] - search.scores[column][0]
+        if score <= search.least:
+            return
+        search.picked[depth] = search.words[column][k]
+        if depth < 3:
+            descend(search, depth + 1, score)
+        else:
+            complete(search, score)
+
+
+cdef inline void complete(Search* search, float score) noexcept nogil:
+    cdef int k, column
+    cdef const Symbol* symbol
+    for k in range(search.cr):
+        column = search.set.others[k]
+        symbol = &search.symbols[column]
+        score += (symbol.scores[bin_of(search, column, sum_of(search.picked, search.set.sums[column]))]
+                  - symbol.snr - search.scores[column][0])
+        if score <= search.least:
+            return
+    offer(search, score)
+
+
+cdef bint is_sound_header(const Search* search, const Choice* choice) noexcept nogil:
+    cdef uint8_t nibbles[HEADER_NIBBLES]
+    cdef Format format = search.format[0]
+    transpose_words(nibbles, choice.words, HEADER_NIBBLES, 4)
+    return read_header(&format, nibbles)
+
+
+cdef inline bint same_rows(const Choice* a, const Choice* b, int rows) noexcept nogil:
+    return not rows & (a.words[0] ^ b.words[0] | a.words[1] ^ b.words[1]
+                       | a.words[2] ^ b.words[2] | a.words[3] ^ b.words[3])
+
+
+cdef void offer(Search* search, float score) noexcept nogil:
+    """Put the picked reading in its place. Readings that differ only in padding are one."""
+    cdef Choices* choices = search.choices
+    cdef Choice new
+    cdef int i, at = 0
+    new.score = score
+    for i in range(4):
+        new.words[i] = sum_of(search.picked, search.set.sums[i])
+    while at < choices.count and not same_rows(&new, &choices.best[at], search.used):
+        at += 1
+    if at < choices.count:
+        if score <= choices.best[at].score:
+            return
+    elif search.is_header and not is_sound_header(search, &new):
+        return
+    else:
+        choices.count = min(choices.count + 1, MAX_CHOICES)
+        at = choices.count - 1
+    while at and score > choices.best[at - 1].score:
+        choices.best[at] = choices.best[at - 1]
+        at -= 1
+    choices.best[at] = new
+    search.least = choices.best[0].score - MARGIN
+    if choices.count == MAX_CHOICES:
+        search.least = max(search.least, choices.best[MAX_CHOICES - 1].score)
+
+
+cdef void drop_other_headers(Choices* choices) noexcept nogil:
+    cdef int i, kept = 1
+    for i in range(1, choices.count):
+        if same_rows(&choices.best[0], &choices.best[i], (1 << HEADER_NIBBLES) - 1):
+            choices.best[kept] = choices.best[i]
+            kept += 1
+    choices.count = kept
+
+
+cdef void decide_hard(Choices* choices, const Symbol* symbols, const Format* format, int block,
+                      int offset) noexcept nogil:
+    """The paper's rule: the strongest bin of each symbol, then Hamming decoding row by row."""
+    cdef Search search
+    cdef uint16_t words[MAX_COLUMNS]
+    cdef uint8_t nibbles[12]
+    cdef int column
+    start_search(&search, choices, symbols, format, block, offset)
+    for column in range(4 + search.cr):
+        words[column] = word_at(&search, column, symbols[column].peak)
+    correct_block(nibbles, words, search.rows, search.cr)
+    transpose_nibbles(choices.best[0].words, nibbles, search.rows, 4)
+    choices.best[0].score = 0
+    choices.count = not search.is_header or is_sound_header(&search, &choices.best[0])

@@ -1,0 +1,57 @@
+from libc.stdint cimport int64_t
+
+from .conditioner cimport Conditioner
+from .demodulator cimport Tap
+from .frame cimport Frame
+from .history cimport History
+from .kernels cimport iq
+from .memory cimport Arena
+from .resampler cimport Resampler
+from .settings cimport Outcome, Settings
+from .sync cimport Preamble
+from .tracker cimport Candidate, Tracker
+
+cdef enum:
+    MAX_FRAMES = 64
+    MAX_TRACKERS = 16
+    REMEMBERED = 32
+
+
+cdef struct Origin:
+    # A frame whose header was sound.
+    int n
+    double start, cfo  # at the quarter downchirp
+    double first, last
+    float strength
+
+
+cdef class Lane:
+    cdef Arena arena
+    cdef Settings settings
+    cdef Resampler resampler
+    cdef bint resamples
+    cdef Conditioner conditioner
+    cdef History history
+    cdef iq* hop
+    cdef int hop_size, hop_fill
+    cdef Tracker trackers[MAX_TRACKERS]
+    cdef int tracker_count, longest
+    cdef Frame* frames[MAX_FRAMES]
+    cdef int frame_count
+    cdef Origin origins[REMEMBERED]
+    cdef int64_t origin_count
+    cdef int64_t stamp
+    cdef readonly list events
+
+    cdef void push(self, const iq* samples, int count, int64_t stamp) noexcept nogil
+    cdef void fill_hops(self, const iq* samples, int count) noexcept nogil
+    cdef void step(self, bint final) noexcept nogil
+    cdef void read_frames(self, double* horizons, bint final) noexcept nogil
+    cdef void uncover(self, int index) noexcept nogil
+    cdef bint scan_trackers(self, const double* horizons) noexcept nogil
+    cdef bint open_frames(self, const Tap* tap, const Candidate* candidate) noexcept nogil
+    cdef bint is_known(self, const Preamble* preamble) noexcept nogil
+    cdef bint is_shadow(self, const Frame* frame) noexcept nogil
+    cdef bint may_be_uncovered(self, const Frame* frame) noexcept nogil
+    cdef void retire_frames(self, bint final) noexcept nogil
+    cdef void reject(self, Outcome outcome, const Tap* tap, double chip) noexcept nogil

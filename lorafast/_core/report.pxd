@@ -1,0 +1,4 @@
+from .frame cimport Frame
+
+
+cdef dict describe(const Frame* frame, double gain)

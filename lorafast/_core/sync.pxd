@@ -1,0 +1,21 @@
+from .demodulator cimport Mark, Tap
+from .settings cimport Settings
+from .track cimport Track
+from .tracker cimport Candidate
+
+cdef enum:
+    # Eight upchirps, two sync symbols, two downchirps.
+    PREAMBLE_MARKS = 12
+    MAX_PREAMBLES = 2
+
+
+cdef struct Preamble:
+    Track track  # at the quarter downchirp
+    Mark marks[PREAMBLE_MARKS]
+    int sync_word
+    float score
+    double start  # of the first upchirp seen, in chips
+
+
+cdef int synchronise(Preamble* found, const Tap* tap, const Candidate* candidate,
+                     const Settings* settings) noexcept nogil

@@ -1,0 +1,34 @@
+from libc.stdint cimport int64_t, uint8_t, uint16_t
+
+from .demodulator cimport Tap
+from .memory cimport Arena
+
+cdef enum:
+    MAX_CANDIDATES = 6
+
+
+cdef struct Candidate:
+    # A tone that stayed in place from window `first` to window `last`.
+    int64_t first, last
+    int64_t followed  # the latest window counted
+    int place  # in half bins
+    float level  # mean power over the noise
+    float deficit  # how far the windows since `last` fell short
+
+
+cdef struct Tracker:
+    Tap tap
+    bint paper
+    uint8_t* rows  # a ring of the latest windows' powers
+    uint16_t* sums
+    int64_t window  # the next to count
+    int64_t known  # rows before this one need no transform
+    Candidate candidates[MAX_CANDIDATES]
+    int count
+    float credit  # candidates that it may still hand out
+    int voted_bin, votes
+
+
+cdef int init_tracker(Tracker* tracker, Arena arena, Tap tap, bint paper) except -1
+cdef bint scan(Tracker* tracker, double horizon, Candidate* found) noexcept nogil
+cdef void rescan(Tracker* tracker, double chip) noexcept nogil

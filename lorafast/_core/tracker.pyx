@@ -1,0 +1,264 @@
+"""Finds preambles of one spreading factor and polarity: the whole cost of a quiet channel.
+
+Each window of N chips is dechirped and transformed once. Its power at every half bin, over its mean power,
+is summed over eight windows. A sum above the threshold opens a candidate, which is followed until its
+tone has ended and the downchirps must have passed. Every other window is taken half a chip later, so no
+timing offset splits the tone in all of them.
+"""
+
+from libc.math cimport log2
+from libc.stdint cimport uint64_t
+from libc.stdlib cimport abs
+from libc.string cimport memcpy, memset
+
+from .dsp cimport floor_int, power
+from .fft cimport transform
+from .history cimport RUN, Span, look_up, oldest
+from .kernels cimport Window, iq, kernel
+
+from .filters import halfband_taps
+
+cdef enum:
+    SUMMED = 8
+    # Rows kept, so that the tracker can go back as far as the samples do.
+    ROWS = 32
+    # The noise power in a row's bytes. They end at 12.75 times it, so two windows alone open nothing.
+    UNIT = 20
+    # Sums start this far below their top bit, which thus flags those over the threshold.
+    FLAG = 0x8000
+    # Windows after a tone's end until sync has all that it reads.
+    RIPE_AFTER = 9
+    # Tones closer than this many half bins are one.
+    NEAR = 5
+    # The paper asks that all but one of eight upchirps agree.
+    VOTES = 7
+    PAIRS = 4
+
+# Bounds the work that a channel can cause: a burst of candidates, then one in ten windows.
+cdef float MOST_CREDIT = 12, CREDIT_PER_WINDOW = 0.1
+# A tone goes on while it beats this power, or this share of its level. The best of three bins of noise is 1.7.
+cdef float LEAST_POWER = 3.0, LEAST_SHARE = 0.45
+
+cdef float taps[PAIRS]
+taps[:] = halfband_taps(PAIRS, 3.0)
+
+
+cdef inline int threshold(const Tracker* tracker) noexcept nogil:
+    """It grows with the cost of a false candidate, so that those take about 3 % of the time at any SF."""
+    return UNIT * (19 + tracker.tap.chirps.sf)
+
+
+cdef inline uint8_t* row_of(const Tracker* tracker, int64_t window) noexcept nogil:
+    return tracker.rows + 2 * tracker.tap.chirps.n * (window & (ROWS - 1))
+
+
+cdef int init_tracker(Tracker* tracker, Arena arena, Tap tap, bint paper) except -1:
+    memset(tracker, 0, sizeof(Tracker))
+    tracker.tap, tracker.paper, tracker.credit = tap, paper, MOST_CREDIT
+    tracker.rows = <uint8_t*>arena.zeros(ROWS * 2 * tap.chirps.n)
+    tracker.sums = <uint16_t*>arena.zeros(2 * tap.chirps.n * sizeof(uint16_t))
+    restart_sums(tracker)
+    return 0
+
+
+cdef void restart_sums(Tracker* tracker) noexcept nogil:
+    """Sum the rows before the next window."""
+    cdef int i, back, size = 2 * tracker.tap.chirps.n
+    cdef uint16_t* sums = tracker.sums
+    cdef uint16_t bias = FLAG - threshold(tracker)
+    cdef const uint8_t* row
+    for i in range(size):
+        sums[i] = bias
+    for back in range(1, SUMMED + 1):
+        row = row_of(tracker, tracker.window - back)
+        for i in range(size):
+            sums[i] += row[i]
+
+
+cdef void rescan(Tracker* tracker, double chip) noexcept nogil:
+    """The samples from `chip` on have changed: look at them again, and at the tones that led up to them."""
+    cdef int i, kept = 0, n = tracker.tap.chirps.n
+    cdef int64_t changed = max(floor_int(max(chip, <double>oldest(tracker.tap.history)) / n), 0)
+    cdef int64_t earliest = max(tracker.known - (ROWS - SUMMED), 0)
+    if changed >= tracker.known:
+        return
+    tracker.known = max(changed, earliest)
+    tracker.window = min(max(tracker.known - RIPE_AFTER, earliest), tracker.window)
+    for i in range(tracker.count):
+        if tracker.candidates[i].first + SUMMED <= tracker.window:
+            tracker.candidates[kept] = tracker.candidates[i]
+            tracker.candidates[kept].last = min(tracker.candidates[i].last, tracker.window - 1)
+            tracker.candidates[kept].followed, tracker.candidates[kept].deficit = tracker.window - 1, 0
+            kept += 1
+    tracker.count, tracker.votes = kept, 0
+    restart_sums(tracker)
+
+
+cdef bint scan(Tracker* tracker, double horizon, Candidate* found) noexcept nogil:
+    """Go on up to the chip `horizon`, or until a candidate is ripe."""
+    cdef Window spectrum
+    cdef iq* bins
+    cdef int n = tracker.tap.chirps.n
+    cdef bint flagged
+    while not take_ripe(tracker, found):
+        if (tracker.window + 1) * n > horizon:
+            return False
+        bins = NULL
+        if tracker.window >= tracker.known:
+            bins = <iq*>spectrum.values
+            fill_row(tracker, bins)
+        flagged = FLAG & kernel.slide(tracker.sums, row_of(tracker, tracker.window),
+                                      row_of(tracker, tracker.window - SUMMED), 2 * n)
+        if tracker.paper:
+            vote(tracker, bins)
+        elif flagged:
+            open_flagged(tracker, bins)
+        follow(tracker, bins)
+        tracker.window += 1
+    return True
+
+
+cdef void fill_row(Tracker* tracker, iq* bins) noexcept nogil:
+    cdef Window window
+    cdef Span span
+    cdef iq* chips = <iq*>window.values
+    cdef int n = tracker.tap.chirps.n, run = min(n, RUN), done = 0
+    cdef bint late = tracker.window & 1
+    cdef const iq* reference = tracker.tap.chirps.late_down if late else tracker.tap.chirps.down
+    cdef float energy = 0
+    while done < n:
+        look_up(&span, tracker.tap.history, tracker.window * n + done - PAIRS, run + 2 * PAIRS)
+        if late:
+            kernel.halfband(chips + done, span.odd + PAIRS, span.even + PAIRS + 1, taps, PAIRS, run)
+        else:
+            kernel.halfband(chips + done, span.even + PAIRS, span.odd + PAIRS, taps, PAIRS, run)
+        energy += kernel.multiply(chips + done, chips + done, reference + done, tracker.tap.inverted, run)
+        done += run
+    transform(&tracker.tap.chirps.fft, bins, chips)
+    bins[n] = bins[0]
+    kernel.quantise(row_of(tracker, tracker.window), bins, UNIT / energy if energy > 1e-30 else 0, n)
+    tracker.known = tracker.window + 1
+    tracker.credit = min(tracker.credit + CREDIT_PER_WINDOW, MOST_CREDIT)
+
+
+cdef inline int distance(const Tracker* tracker, int a, int b) noexcept nogil:
+    cdef int n = tracker.tap.chirps.n
+    return abs(((a - b + n) & (2 * n - 1)) - n)
+
+
+cdef float height(const Tracker* tracker, const iq* bins, int place) noexcept nogil:
+    """Orders places by their sums, and those that are cut off at the top by the latest spectrum."""
+    cdef int k = place >> 1
+    if bins == NULL or row_of(tracker, tracker.window)[place] < 255 or tracker.sums[place] < FLAG:
+        return tracker.sums[place]
+    return 2 * FLAG + 100 * log2(power(bins[k] - bins[k + 1]) / 2 if place & 1 else power(bins[k]))
+
+
+cdef void open_flagged(Tracker* tracker, const iq* bins) noexcept nogil:
+    """Open a candidate at the top of each run of flagged sums."""
+    cdef int place = 0, top = -1, previous = 0, size = 2 * tracker.tap.chirps.n
+    cdef uint64_t four
+    while place < size:
+        if place & 3 == 0:
+            memcpy(&four, tracker.sums + place, sizeof(four))
+            if not four & 0x8000800080008000ULL:
+                place += 4
+                continue
+        if tracker.sums[place] >= FLAG:
+            if top >= 0 and place - previous > NEAR:
+                open_at(tracker, top)
+                top = -1
+            if top < 0 or height(tracker, bins, place) > height(tracker, bins, top):
+                top = place
+            previous = place
+        place += 1
+    if top >= 0:
+        open_at(tracker, top)
+
+
+cdef void vote(Tracker* tracker, const iq* bins) noexcept nogil:
+    """The paper's rule: windows in a row whose strongest bins lie within one bin of each other."""
+    cdef float highest[2]
+    if bins == NULL:
+        return
+    cdef int bin = kernel.peak(highest, bins, tracker.tap.chirps.n)
+    if highest[0] > 0 and distance(tracker, 2 * bin, 2 * tracker.voted_bin) <= 2:
+        tracker.votes = min(tracker.votes + 1, VOTES)
+    else:
+        tracker.votes = 1
+    tracker.voted_bin = bin
+    if tracker.votes == VOTES:
+        open_at(tracker, 2 * bin)
+
+
+cdef inline float power_near(const Tracker* tracker, int64_t window, int place) noexcept nogil:
+    cdef const uint8_t* row = row_of(tracker, window)
+    cdef int mask = 2 * tracker.tap.chirps.n - 1
+    return <float>max(row[(place - 1) & mask], row[place], row[(place + 1) & mask]) / UNIT
+
+
+cdef void open_at(Tracker* tracker, int place) noexcept nogil:
+    cdef int i, back, slot = tracker.count, value, total = 0, top = 0, second = 0
+    for i in range(tracker.count):
+        if distance(tracker, tracker.candidates[i].place, place) <= NEAR:
+            return
+    for back in range(SUMMED):
+        value = row_of(tracker, tracker.window - back)[place]
+        total, top, second = total + value, max(top, value), max(second, min(top, value))
+    # One data symbol fills two windows; a preamble is strong without its best two.
+    if total - top - second < threshold(tracker) * 0.45:
+        return
+    if slot == MAX_CANDIDATES:
+        slot = 0
+        for i in range(1, MAX_CANDIDATES):
+            if tracker.candidates[i].level < tracker.candidates[slot].level:
+                slot = i
+        if tracker.candidates[slot].level * SUMMED * UNIT >= total:
+            return
+    else:
+        tracker.count += 1
+    cdef int64_t first = tracker.window - SUMMED + 1
+    cdef float least = max(LEAST_POWER, LEAST_SHARE * top / UNIT)
+    while first < tracker.window and power_near(tracker, first, place) < least:
+        first += 1
+    tracker.candidates[slot] = Candidate(first, first, first, place, <float>total / (SUMMED * UNIT), 0)
+
+
+cdef void follow(Tracker* tracker, const iq* bins) noexcept nogil:
+    """A tone's end is where the running sum of its power, less what it must beat, was highest."""
+    cdef int i, side, place, mask = 2 * tracker.tap.chirps.n - 1
+    cdef Candidate* candidate
+    cdef float seen
+    for i in range(tracker.count):
+        candidate = &tracker.candidates[i]
+        while candidate.followed < tracker.window:
+            candidate.followed += 1
+            seen = power_near(tracker, candidate.followed, candidate.place)
+            candidate.deficit += max(LEAST_POWER, LEAST_SHARE * candidate.level) - seen
+            if candidate.deficit <= 0:
+                candidate.last, candidate.deficit = candidate.followed, 0
+                candidate.level += 0.25 * (seen - candidate.level)
+        if candidate.last == tracker.window:
+            place = candidate.place
+            for side in range(-1, 2, 2):
+                if height(tracker, bins, (place + side) & mask) > height(tracker, bins, candidate.place):
+                    candidate.place = (place + side) & mask
+
+
+cdef bint take_ripe(Tracker* tracker, Candidate* found) noexcept nogil:
+    """Hand out the strongest ripe candidate. One that ripens among old rows has been handed out before."""
+    cdef int i, best
+    while True:
+        best = -1
+        for i in range(tracker.count):
+            if tracker.window > tracker.candidates[i].last + RIPE_AFTER and (
+                    best < 0 or tracker.candidates[i].level > tracker.candidates[best].level):
+                best = i
+        if best < 0:
+            return False
+        found[0] = tracker.candidates[best]
+        tracker.count -= 1
+        tracker.candidates[best] = tracker.candidates[tracker.count]
+        if tracker.window >= tracker.known and tracker.credit >= 1:
+            tracker.credit -= 1
+            return True
