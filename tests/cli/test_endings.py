@@ -1,0 +1,85 @@
+"""Signals, closed pipes and full disks, with `rx` as a process of its own."""
+
+import os
+import select
+import signal
+import sys
+
+import numpy as np
+import pytest
+
+import lorafast as lf
+from lorafast.recordings import open_recording
+
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and pipes")
+RX = "rx - --rate 125k --sf 7"
+
+
+def frame(text, silence_s=0.02):
+    return lf.modulate(text).tobytes() + bytes(8 * round(silence_s * 125e3))
+
+
+def next_line(stream):
+    assert select.select([stream], [], [], 60)[0]
+    return stream.readline()
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_open_pipe_gives_packets_at_once_and_a_signal_ends_it_cleanly(start, tmp_path, number):
+    process = start(f"{RX} --pcap a.pcap --record a.wav")
+    # Far less than a block, in a single write: the second frame ends on the last sample.
+    samples = frame(b"first") + frame(b"in flight", silence_s=0)
+    process.stdin.write(samples)
+    assert b'"first"' in next_line(process.stdout)
+    while open_recording(tmp_path / "a.wav").samples < len(samples) // 8:
+        assert process.poll() is None
+    process.send_signal(number)
+    assert process.wait(60) == 0
+    assert b'"in flight"' in process.stdout.read()
+    assert b"2 packets" in process.stderr.read().splitlines()[-1]
+    assert (tmp_path / "a.pcap").read_bytes().endswith(b"in flight")
+
+
+def test_interrupted_file_has_the_status_of_its_signal(start, tmp_path):
+    with open(tmp_path / "long.cf32", "wb") as file:
+        file.write(frame(b"first"))
+        file.truncate(1 << 36)
+    process = start("rx long.cf32 --rate 125k --sf 7")
+    next_line(process.stdout)
+    process.terminate()
+    assert process.wait(60) == 128 + signal.SIGTERM
+    assert b"1 packet" in process.stderr.read().splitlines()[-1]
+
+
+def test_closed_stdout_ends_it_and_other_outputs_keep_the_packet(start, tmp_path):
+    process = start(f"{RX} --pcap a.pcap")
+    process.stdout.close()
+    process.stdin.write(frame(b"only"))
+    assert process.wait(60) == 0
+    assert b"Error" not in process.stderr.read()
+    assert (tmp_path / "a.pcap").read_bytes().endswith(b"only")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
+def test_full_stdout_is_an_error_without_a_traceback(start):
+    with open("/dev/full", "wb") as full:
+        process = start(RX, stdout=full)
+    errors = process.communicate(frame(b"lost"), timeout=60)[1]
+    assert process.returncode == 1
+    assert errors.splitlines()[-1] == b"Error: stdout: No space left on device"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
+def test_full_recording_loses_no_packet_that_was_read(run):
+    result = run(f"{RX} --record /dev/full", stdin=frame(b"kept", silence_s=0))
+    assert result.status == 1
+    assert '"kept"' in result.out
+    assert "/dev/full: No space left on device" in result.err
+
+
+def test_terminal_shows_progress_and_a_pipe_does_not(run, monkeypatch):
+    np.zeros(200_000, np.complex64).tofile("a.cf32")
+    monkeypatch.setattr("lorafast.cli.messages._BAR_AFTER_S", 0)
+    assert "%|" not in run("rx a.cf32 --rate 1M").err
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    assert "%|" in run("rx a.cf32 --rate 1M").err

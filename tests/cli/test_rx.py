@@ -1,0 +1,190 @@
+import json
+import shlex
+import shutil
+import socket
+from dataclasses import fields
+from pathlib import Path
+
+import numpy as np
+import pytest
+import sigmf
+
+import lorafast as lf
+from lorafast.recordings import open_recording
+
+
+@pytest.mark.parametrize("name", ["a.wav", "a.sigmf", "Zoë 1.SDRIQ", "g001_868.1M_250k.cu8"])
+def test_file_that_gives_its_rate_needs_no_flags(run, name):
+    run("tx --text hello --sf 8 --freq 868.1M --rate 250k", name)
+    result = run("rx", name)
+    [line] = result.out.splitlines()
+    assert result.status == 0
+    assert all(part in line for part in ("868.100 MHz", "SF8", "CRC ok", '"hello"'))
+    assert "at 250 kS/s around 868.1 MHz" in result.err
+    assert "1 packet in" in result.err
+
+
+def test_json_has_the_fields_of_a_packet(run):
+    run("tx a.cf32 --text hi --sf 8 --cr 4/6 --sync-word 0x34 --iq inverted --freq 867.8M --center 868M")
+    [packet] = run("rx a.cf32 --rate 1M --center 868M --offset -200k,200k --json").packets
+    expected = {"payload": "6869", "crc_ok": True, "sf": 8, "bw_hz": 125e3, "cr": "4/6", "inverted": True}
+    expected |= {"sync_word": 0x34, "offset_hz": -200e3, "freq_hz": 867.8e6, "time": None}
+    assert list(packet) == [field.name for field in fields(lf.Packet)]
+    assert {key: packet[key] for key in expected} == expected
+    assert packet["end_s"] == pytest.approx(lf.Phy(sf=8, cr="4/6").airtime(2), abs=1e-4)
+
+
+@pytest.mark.parametrize("flag", ["--sf 8-12", "--iq inverted", "--sync-word 0x34"])
+def test_flag_that_keeps_a_frame_out_is_named(run, flag):
+    run("tx a.wav --text hi --rate 250k")
+    result = run(f"rx a.wav --json {flag}")
+    assert result.packets == []
+    assert f"narrow the search: {flag.split()[0]}" in result.err
+
+
+def test_frame_without_a_header_decodes(run):
+    frame = "--implicit 5 --cr 4/7 --no-crc --sf 6 --sf6 sx127x"
+    run(f"tx a.wav --text hello --rate 250k {frame}")
+    assert run(f"rx a.wav --json {frame}").texts == ["hello"]
+
+
+def test_plan_gives_the_channels_that_fit_and_flags_override_it(run):
+    run("tx a.wav --text hi --freq 868.3M --center 868.2M --sync-word 0x12 --rate 500k")
+    result = run("rx a.wav --json --plan EU868")
+    assert result.packets == []
+    assert "868.1 MHz, 868.3 MHz" in result.err
+    assert run("rx a.wav --json --plan EU868 --sync-word 0x12").texts == ["hi"]
+
+
+def test_several_files_are_named_and_a_bad_one_stops_nothing(run):
+    run("tx a.wav --text one --rate 125k")
+    run("tx b.sigmf-meta --text two --rate 250k")
+    result = run("rx a.wav absent.wav b.sigmf-data b.sigmf-meta --json")
+    found = [(packet["file"], packet["payload"]) for packet in map(json.loads, result.out.splitlines())]
+    assert found == [("a.wav", b"one".hex()), ("b.sigmf-data", b"two".hex())]
+    assert result.status == 1
+    assert "Error: absent.wav: No such file" in result.err
+
+
+def test_stdin_decodes_and_duration_ends_it(run):
+    samples = run("tx - --rate 250k --format cu8 --interval 0.1", stdin=b"a\nb\nc").data
+    assert run("rx - --rate 250k --format cu8 --json", stdin=samples).texts == ["a", "b", "c"]
+    assert run("rx - --rate 250k --format cu8 --json --duration 0.19", stdin=samples).texts == ["a", "b"]
+
+
+def test_nothing_decoded_comes_with_a_command_that_finds_the_signal(run):
+    run("tx --text hello --freq 868.3M --center 868M", "my file.cs16")
+    result = run("rx --rate 1M", "my file.cs16")
+    assert (result.status, result.out) == (0, "")
+    scan = shlex.split(result.err.partition("run: lorafast ")[2].splitlines()[0])
+    assert "lorafast rx" in run("", *scan).out
+
+
+def test_wrong_sign_of_bytes_is_suspected(run):
+    np.random.default_rng(1).normal(127.5, 3, 40_000).astype(np.uint8).tofile("a.bin")
+    assert "try --format cu8" in run("rx a.bin --rate 1M --format cs8").err
+
+
+def test_rejected_frame_has_a_reason_and_a_next_step(run):
+    from lorafast.receiver import REJECTIONS
+
+    run("tx a.wav --text hello --implicit 5 --rate 250k")
+    plain, verbose = run("rx a.wav"), run("rx a.wav -v")
+    assert plain.out == ""
+    assert any(sentence in plain.err for sentence in REJECTIONS.values())
+    assert verbose.err.count("\n") > plain.err.count("\n")
+
+
+@pytest.mark.parametrize(
+    ("words", "status", "cause"),
+    [
+        ("a.cf32", 2, "a.cf32: sample rate unknown; pass --rate"),
+        ("a.cf32 --rate 100k", 2, "below the bandwidth"),
+        ("a.cf32 --rate 1M --freq 868.1M", 2, "pass --center"),
+        ("a.cf32 --rate 1M --offset 480k", 2, "covers 500 kHz to each side"),
+        ("a.cf32 --rate 1M --center 868M --freq 869M", 2, "covers 867.5 MHz to 868.5 MHz"),
+        ("a.cf32 --rate 1M --plan nowhere", 2, "EU868"),
+        ("a.cf32 --rate 1M --pcap a.cf32 --overwrite", 2, "both the input and an output"),
+        ("a.cf32 --rate 1M --record ./a.cf32 --overwrite", 2, "both the input and an output"),
+        ("a.cf32 --rate 1M --record b.wav --pcap there", 1, "there exists"),
+        ("a.cf32 --rate 1M --record there --pcap b.pcap", 1, "there exists"),
+        ("a.cf32 --rate 1M --transmit", 2, "for --forward"),
+        ("a.cf32 sim:", 2, "the only source"),
+        ("absent.cf32 --rate 1M --pcap b.pcap", 1, "absent.cf32: No such file"),
+    ],
+)
+def test_mistake_is_named_and_changes_no_file(run, words, status, cause):
+    before = {"a.cf32": bytes(800), "there": b"mine"}
+    for name, content in before.items():
+        Path(name).write_bytes(content)
+    result = run(f"rx {words}")
+    assert (result.status, result.out) == (status, "")
+    assert cause in result.err
+    assert {path.name: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_pipe_is_recorded_and_annotated(run):
+    samples = run("tx - --text hi --rate 250k --format cu8").data
+    run("rx - --rate 250k --format cu8 --center 868M --record a.sigmf-meta --annotate", stdin=samples)
+    assert Path("a.sigmf-data").read_bytes() == samples
+    theirs = sigmf.fromfile("a.sigmf-meta")
+    theirs.validate()
+    [annotation] = theirs.get_annotations()
+    assert annotation["core:sample_count"] == pytest.approx(lf.Phy().airtime(2) * 250e3, abs=10)
+    assert run("rx a.sigmf-meta --json").texts == ["hi"]
+
+
+def test_file_is_annotated_once(run):
+    run("tx a.wav --text hi --count 2 --rate 250k")
+    assert "added 2 annotations" in run("rx a.wav --annotate").err
+    assert "added 0 annotations" in run("rx a.sigmf-meta --annotate").err
+
+
+def test_pcap_on_stdout_moves_the_lines_to_stderr(run):
+    run("tx a.wav --text hello --rate 250k")
+    run("rx a.wav --pcap a.pcap")
+    result = run("rx a.wav --pcap -")
+    assert result.data == Path("a.pcap").read_bytes()
+    assert result.data.endswith(b"hello")
+    assert '"hello"' in result.err
+
+
+def test_file_is_forwarded(run):
+    run("tx a.wav --text hello --rate 250k --freq 868.1M")
+    with socket.socket(type=socket.SOCK_DGRAM) as server:
+        server.bind(("127.0.0.1", 0))
+        server.settimeout(10)
+        run(f"rx a.wav --forward 127.0.0.1:{server.getsockname()[1]} --gateway-eui 0102030405060708")
+        while b"rxpk" not in (datagram := server.recv(4096)):
+            pass
+    assert datagram[4:12] == bytes(range(1, 9))
+    assert json.loads(datagram[12:])["rxpk"][0]["data"] == "aGVsbG8="
+
+
+def test_recording_of_a_radio_holds_what_was_heard(run):
+    heard = run("rx sim: --duration 1 --json --record a.sigmf-meta").packets
+    again = run("rx a.sigmf-meta --json --freq 868.1M").packets
+    recording = open_recording("a.sigmf-meta")
+    assert recording.samples / recording.rate == pytest.approx(1, abs=0.05)
+    assert heard
+    assert [packet["payload"] for packet in again] == [packet["payload"] for packet in heard]
+
+
+@pytest.mark.slow
+def test_cluster_gives_the_same_packets(run):
+    distributed = pytest.importorskip("distributed")
+    run("tx a.wav --rate 250k", stdin=b"one\ntwo")
+    shutil.copy("a.wav", "b.wav")
+    loopback = {"host": "127.0.0.1", "dashboard_address": None, "protocol": "tcp", "processes": False}
+    with distributed.LocalCluster(
+        n_workers=1, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, **loopback
+    ) as c:
+        result = run(f"rx a.wav b.wav --json --cluster {c.scheduler_address}")
+    assert result.texts == ["one", "two"] * 2
+    assert result.packets == run("rx a.wav b.wav --json").packets
+
+
+def test_real_wav_decodes_from_its_header(run, real_recordings):
+    [known] = [e for e in json.loads((real_recordings / "manifest.json").read_text()) if ".wav" in e["file"]]
+    packets = run("rx --json --bw 500k --sf 11 --offset -14075", real_recordings / known["file"]).packets
+    assert [packet["payload"] for packet in packets] == known["payloads"]

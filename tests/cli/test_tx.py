@@ -1,0 +1,106 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import lorafast as lf
+from lorafast.recordings import open_recording
+
+
+def starts(samples):
+    on = np.abs(samples) > 0.5
+    return np.flatnonzero(on & ~np.r_[False, on[:-1]]).tolist()
+
+
+@pytest.mark.parametrize(
+    ("flags", "phy"),
+    [
+        ("", lf.Phy()),
+        ("--sf 9 --bw 250k --cr 4/8 --preamble 12", lf.Phy(sf=9, bw=250e3, cr="4/8", preamble=12)),
+        ("--sync-word 0x34 --no-crc --ldro on", lf.Phy(sync_word=0x34, crc=False, ldro=True)),
+        ("--iq inverted --implicit 2", lf.Phy(inverted=True, implicit=True)),
+        ("--sf 6 --sf6 sx127x --implicit 2", lf.Phy(sf=6, sf6="sx127x", implicit=True)),
+    ],
+)
+def test_flags_give_the_frame_and_silence_follows(run, flags, phy):
+    assert run(f"tx a.cf32 --hex 01:AB --rate 500k {flags}").status == 0
+    written, frame = np.fromfile("a.cf32", np.complex64), lf.modulate(b"\x01\xab", phy, 500e3)
+    np.testing.assert_allclose(written[: len(frame)], frame, atol=1e-4)
+    assert len(written) - len(frame) >= 12_500
+    assert not written[len(frame) :].any()
+
+
+def test_stdout_gets_samples_and_nothing_else(run):
+    run("tx a.cs16 --text hello")
+    assert run("tx - --text hello --format cs16").data == Path("a.cs16").read_bytes()
+
+
+def test_each_line_of_stdin_is_a_frame(run):
+    run("tx a.wav --count 2", stdin=b"\xef\xbb\xbfone\r\n\r\n\xc3\xa9 \xff")
+    assert [packet.payload for packet in lf.decode("a.wav")] == [b"one"] * 2 + [b"\xc3\xa9 \xff"] * 2
+    run("tx b.wav --hex -", stdin=b"00 0a\n0xff\n")
+    assert [packet.payload for packet in lf.decode("b.wav")] == [b"\0\n", b"\xff"]
+
+
+def test_interval_and_duty_cycle_space_the_frames(run):
+    run("tx a.cf32 --text hi --rate 125k --count 3 --interval 200ms")
+    assert starts(np.fromfile("a.cf32", np.complex64)) == [0, 25_000, 50_000]
+    run("tx b.cf32 --text hi --rate 125k --count 2 --interval 0.2 --duty-cycle 10%")
+    assert starts(np.fromfile("b.cf32", np.complex64)) == [0, round(lf.Phy().airtime(2) * 10 * 125e3)]
+
+
+def test_frame_lies_at_its_frequency_in_the_recording(run):
+    run("tx a.sigmf-meta --text hi --freq 868.3M --center 868M")
+    recording = open_recording("a.sigmf-meta")
+    samples = recording.read()
+    assert recording.center == 868e6
+    assert np.angle(np.vdot(samples[:-1], samples[1:])) / (2 * np.pi) * 1e6 == pytest.approx(300e3, abs=2e3)
+
+
+def test_name_of_the_target_gives_its_rate(run):
+    run("tx g001_868.1M_250k.cu8 --text hi")
+    [packet] = lf.decode("g001_868.1M_250k.cu8")
+    assert (packet.payload, packet.freq_hz) == (b"hi", 868.1e6)
+
+
+def test_file_is_replaced_only_when_asked(run):
+    Path("a.wav").write_text("mine")
+    result = run("tx a.wav --text hi")
+    assert (result.status, Path("a.wav").read_text()) == (1, "mine")
+    assert "--overwrite" in result.err
+    assert run("tx a.wav --text hi --overwrite").status == 0
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("a.cf32", "nothing to send"),
+        ("a.cf32 --text a --hex 00", "not both"),
+        ("a.cf32 --hex 123", "--hex: it is not pairs of hex digits"),
+        ("a.cf32 --text " + "x" * 256, "at most 255 bytes"),
+        ("a.cf32 --text abc --implicit 2", "3 bytes, and --implicit says 2"),
+        ("a.cf32 --text a --rate 100k", "at least the bandwidth"),
+        ("a.cf32 --text a --preamble 2", "preamble must be"),
+        ("a.cf32 --text a --freq 869M --center 868M", "reaches outside"),
+        ("sim: --text a", "never keyed without --freq"),
+    ],
+    ids=lambda value: value[:40],
+)
+def test_wrong_usage_says_why_and_makes_no_file(run, words, cause):
+    result = run(f"tx {words}")
+    assert (result.status, list(Path().iterdir())) == (2, [])
+    assert cause in result.err
+
+
+def test_bad_line_keeps_the_frames_before_it(run):
+    result = run("tx a.sigmf", stdin=b"good\n" + b"x" * 100_000)
+    assert result.status == 2
+    assert "line 2" in result.err
+    assert [packet.payload for packet in lf.decode("a.sigmf")] == [b"good"]
+
+
+def test_closed_pipe_ends_it_quietly(start):
+    process = start("tx - --text hi --count 1000000")
+    process.stdout.read(10)
+    process.stdout.close()
+    assert (process.wait(60), process.stderr.read()) == (0, b"")
