@@ -16,6 +16,7 @@ from lorafast.outputs.text import describe
 from lorafast.packet import Packet
 from lorafast.receiver import TracedPacket, TracingReceiver
 from lorafast.recordings import Playback, Recording
+from lorafast.recordings.header import Capture
 from lorafast.survey.echoes import symbol_s
 from lorafast.survey.spectrogram import DPI, draw_spectrogram, mark, short_name
 
@@ -32,11 +33,11 @@ _RANGE_DB = 40
 def trace(recording: Recording, frame: Packet, like: Channel) -> TracedPacket:
     """Decode a frame again, keeping what the receiver saw. `like` gives the settings of the search."""
     margin_s = _MARGIN_SYMBOLS * symbol_s(frame)
-    capture = recording.capture_at((frame.start_s + frame.end_s) / 2)
-    start = recording.index_at(frame.start_s - margin_s)
-    if recording.capture_at(frame.start_s - margin_s).center != capture.center:
-        start = capture.start
-    origin_s = (start + next(recording.spans(start))[0].lost) / recording.rate
+    middle_s = (frame.start_s + frame.end_s) / 2
+    start, center = recording.index_at(frame.start_s - margin_s), _capture(recording, middle_s).center
+    # The margin must not reach back past a retune, where the receiver's clock would start again.
+    capture, start, _ = next(span for span in recording.spans(start) if span[0].center == center)
+    origin_s = (start + capture.lost) / recording.rate
     playback = Playback(
         recording,
         start=start,
@@ -79,10 +80,15 @@ def dechirped(recording: Recording, frame: TracedPacket) -> NDArray[np.float64]:
     return np.square(np.abs(spectra), dtype=np.float64)
 
 
+def _capture(recording: Recording, seconds: float) -> Capture:
+    """The capture that holds the sample at that time, or the last."""
+    return next((span[0] for span in recording.spans(recording.index_at(seconds))), recording.captures[-1])
+
+
 def _chips(recording: Recording, frame: Packet, start_s: float, cfo_hz: float) -> NDArray[np.complex128]:
     """One symbol, moved to zero frequency, filtered to its bandwidth and sampled once per chip."""
     rate, per_chip, chips = recording.rate, recording.rate / frame.bw_hz, 1 << frame.sf
-    position = start_s * rate - recording.capture_at(start_s).lost
+    position = start_s * rate - _capture(recording, start_s).lost
     first = max(math.floor(position - _GUARD_CHIPS * per_chip), 0)
     count = math.ceil((chips + 2 * _GUARD_CHIPS) * per_chip)
     samples = np.nan_to_num(recording.read(first, count), posinf=0, neginf=0)

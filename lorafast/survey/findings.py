@@ -35,14 +35,14 @@ def summarise(frames: Iterable[Packet], rate: float) -> list[Signal]:
     """The signals among frames that were received at `rate`, in order of frequency."""
     signals = []
     for channel in _channels(frames):
-        place = _place(channel, rate)
+        freq, offset = _place(channel, rate)
         kinds: dict[tuple[float, int, bool, int], list[Packet]] = defaultdict(list)
         for frame in channel:
             kinds[frame.bw_hz, frame.sf, frame.inverted, frame.sync_word].append(frame)
         for kind, alike in kinds.items():
             failed = sum(frame.crc_ok is False for frame in alike)
             snr_db = round(median(frame.snr_db for frame in alike), 1)
-            signals.append(Signal(*place, *kind, len(alike), failed, snr_db))
+            signals.append(Signal(freq, offset, *kind, len(alike), failed, snr_db))
     return sorted(signals, key=lambda s: (s.freq_hz or s.offset_hz, s.bw_hz, s.sf, s.inverted, s.sync_word))
 
 

@@ -89,14 +89,16 @@ class _Template:
     def __init__(self, bw: float, rate: float, size: int) -> None:
         self.bw, step = bw, bw / STEPS_PER_BW
         reach = round((rate - bw) / 2 / step)
-        self.offsets = np.arange(-reach, reach + 1) * step
+        self.offsets: NDArray[np.float64] = np.arange(-reach, reach + 1, dtype=np.float64) * step
         self.quarter_bins = bw / 4 / rate * size
         steps = np.arange(-reach - self._LENGTH // 2, reach + self._LENGTH // 2 + 1)
         self._laps, position = np.divmod((steps * step / rate + 0.5) * size + 0.5, size)
         self._bin = np.minimum(position.astype(np.int64), size - 1)
         self._fraction = position - self._bin
 
-    def fit(self, sums: Power, rows: int) -> tuple[NDArray[np.intp], Power, NDArray[np.float32]]:
+    def fit(
+        self, sums: Power, rows: int
+    ) -> tuple[NDArray[np.intp], NDArray[np.float64], NDArray[np.float32]]:
         """The window, offset and score of each lead. `sums` holds a spectrum per window, cumulated."""
         level, count = self._log_quarters(sums), len(self.offsets)
         # Overlapping Hann windows give one independent value for every two bins.
@@ -124,7 +126,8 @@ class _Template:
         edges = below + (sums[:, self._bin + 1] - below) * self._fraction + total * self._laps
         shares = (edges[:, 2:] - edges[:, :-2]) / np.where(total > 0, total, 1)
         silence = _DYNAMIC_RANGE * self.quarter_bins / sums.shape[1]
-        return np.log(np.maximum(shares, silence).astype(np.float32))
+        level: NDArray[np.float32] = np.log(np.maximum(shares, silence).astype(np.float32))
+        return level
 
 
 class _Level:

@@ -68,7 +68,8 @@ def _follow(recording: Recording, leads: Leads, first: int, last: int) -> Iterat
 def _on_channel(leads: Leads, bw: float, offset: float) -> NDArray[np.bool_]:
     """Which leads have this bandwidth, and lie within a step of this offset."""
     near: NDArray[np.bool_] = np.abs(leads["offset"] - offset) < 1.5 * bw / STEPS_PER_BW
-    return np.logical_and(near, leads["bw"] == bw)
+    near &= leads["bw"] == bw
+    return near
 
 
 def _widen(lead: np.void, leads: Leads) -> _Try:
@@ -83,7 +84,7 @@ def _widen(lead: np.void, leads: Leads) -> _Try:
 
 def _covered(leads: Leads, attempt: _Try) -> NDArray[np.bool_]:
     within = (leads["start"] >= attempt.start) & (leads["stop"] <= attempt.stop)
-    return np.logical_and(within, _on_channel(leads, attempt.bw, attempt.offset))
+    return within & _on_channel(leads, attempt.bw, attempt.offset)
 
 
 def _decode(recording: Recording, attempt: _Try) -> list[Packet]:
@@ -107,4 +108,5 @@ def _explained(leads: Leads, frame: Packet, recording: Recording) -> NDArray[np.
     is_other = (ratio > 2.1) | ((ratio < 0.45) & (leads["score"] > 0) & ~is_piece)
     # Others may have sent on the same channel within a long window.
     is_other |= (ratio == 1) & (leads["stop"] - leads["start"] > stop - start)
-    return np.logical_and(during & inside, ~is_other)
+    explained: NDArray[np.bool_] = during & inside & ~is_other
+    return explained
