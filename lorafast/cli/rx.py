@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from lorafast import _checks
 from lorafast.channels import Channel
 from lorafast.cli import options, signals
 from lorafast.cli.sinks import Origin, SinkFlags, open_sinks, sink_options
@@ -31,6 +32,15 @@ def _from_radio(
             scan = summary.scan_command(source, options.given(rate=radio.rate, center=radio.center))
             steps = [*summary.next_steps(channels, scan), "Check the antenna, and try another --gain."]
             summary.summarise(source, stats.receiver, radio.rate, live.losses(stats, radio.rate), steps)
+
+
+def _decoding(crc_trials: int | None, threads: int | None) -> dict[str, Any]:
+    """The Receiver's settings, checked before any output is made."""
+    from lorafast.receiver import MAX_CRC_TRIALS, MAX_THREADS
+
+    _checks.integer("--crc-trials", crc_trials or 1, 1, MAX_CRC_TRIALS)
+    _checks.integer("--threads", threads or 1, 1, MAX_THREADS)
+    return options.given(crc_trials=crc_trials, threads=threads)
 
 
 def _warn_of_idle_flags(listen: options.ChannelFlags) -> None:
@@ -85,7 +95,7 @@ def rx(
     """
     from lorafast.cli.offline import Batch
 
-    channels, decoding = listen.channels(), options.given(crc_trials=crc_trials, threads=threads)
+    channels, decoding = listen.channels(), _decoding(crc_trials, threads)
     radio |= options.given(tx_gain=tx_gain, duty_cycle=duty_cycle)
     _warn_of_idle_flags(listen)
     if any(map(options.names_a_radio, sources)):

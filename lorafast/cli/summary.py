@@ -46,7 +46,7 @@ def summarise(name: str, stats: Stats, rate: float, remark: str, steps: Iterable
         f"{counted(sum(rejected.values()), 'candidate')} rejected" if rejected else "",
         remark,
     ]
-    messages.say(f"{name}: {', '.join(filter(None, parts))}")
+    messages.say(f"{name.removesuffix(':')}: {', '.join(filter(None, parts))}")
     nothing = stats.packets == stats.crc_failed
     if nothing or messages.is_verbose():
         for reason in sorted(rejected, key=lambda reason: -rejected[reason]):

@@ -10,6 +10,7 @@ from lorafast.recordings.header import Malformed
 
 PROBE_BYTES = 16384
 FEWEST_BYTES = 1024
+_ADVICE = "pass --format (cu8 from rtl_sdr, cs8 from hackrf_transfer, cs16 from most others)"
 _OTHER_FILES = {
     rb"RIFF....WAVE": "a WAV file, whose header gives the rate: leave out --rate",
     rb"\x1f\x8b\x08[\0-\x1f]|\xfd7zXZ\0|PK\x03\x04|\x28\xb5\x2f\xfd": "compressed; unpack it first",
@@ -41,27 +42,31 @@ def _cannot_be_floats(probe: bytes, big_endian: bool = False) -> bool:
     return len(leaps) > _LAG and bool(leaps.mean() > _MOST_LEAPS)
 
 
+def is_silent(probe: bytes | bytearray) -> bool:
+    return probe == bytes(len(probe))
+
+
 def check(probe: bytes, format: SampleFormat) -> None:
-    """Refuse the first bytes of a recording if they cannot be samples of this format."""
+    """Refuse bytes that cannot be samples of this format."""
     for pattern, what in _OTHER_FILES.items():
         if re.match(pattern, probe, re.DOTALL):
             raise Malformed(f"these are not {format.name} samples: the input is {what}")
     if (format.kind, format.width) == ("f", 4) and _cannot_be_floats(probe, format.big_endian):
-        raise Malformed(
-            f"the bytes cannot be {format.name} samples; pass --format"
-            " (cu8 from rtl_sdr, cs8 from hackrf_transfer, cs16 from most others)"
-        )
+        raise Malformed(f"the bytes cannot be {format.name} samples; {_ADVICE}")
 
 
 def doubt(probe: bytes, format: SampleFormat) -> str | None:
     """What is suspect in samples that are possible. It is worth saying when nothing decodes."""
     if len(probe) < FEWEST_BYTES:
         return None
-    if not probe.strip(b"\0"):
-        return "The samples at the start and in the middle are all zero: check the recorder."
+    if is_silent(probe):
+        return "The samples are zero wherever they were looked at: check the recorder."
+    exponents = _exponents(probe, format.big_endian)
+    usual = np.isin(exponents, _USUAL_EXPONENTS).mean() if len(exponents) > _LAG else 0.5
     if format.kind == "f":
-        return None
-    if len(exponents := _exponents(probe)) > _LAG and np.isin(exponents, _USUAL_EXPONENTS).mean() > 0.99:
+        absurd = format.width == 4 and usual < 0.01
+        return f"As {format.name}, the samples are of an unlikely size: {_ADVICE}." if absurd else None
+    if usual > 0.99:
         return f"The bytes look like {CF32.name}, not {format.name}: try --format {CF32.name}."
     signed = np.frombuffer(probe, np.uint8) ^ (0x80 if format.kind == "u" else 0)
     if format.width == 1 and abs(signed.view(np.int8).astype(int)).mean() > _AT_THE_RAILS:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime
-from itertools import pairwise
+from itertools import islice, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +22,7 @@ from lorafast.recordings.header import Capture, File, Opener, blamed_on, later
 BLOCK_SAMPLES = 1 << 16
 _MAX_INDEX = 2**63 - 1
 _CACHE_LINE = 64
+_PROBED_PLACES = 16
 # How long a silent pipe can keep its reader from noticing a signal.
 _IDLE_S = 0.1
 
@@ -110,18 +111,27 @@ class Recording:
         parts = [as_complex(block).copy() for block in self.blocks(BLOCK_SAMPLES, start, stop)]
         return np.concatenate([np.empty(0, np.complex64), *parts])
 
-    def probe(self, start: int = 0) -> bytes:
-        """Enough bytes from index `start` on to judge their format by."""
-        for capture, first, last in self.spans(start):
-            room = memoryview(bytearray(min(plausible.PROBE_BYTES, (last - first) * self.format.size)))
-            with self.open() as file, blamed_on(self.name):
-                file.seek(capture.position + (first - capture.start) * self.format.size)
-                return bytes(room[: _fill(file, room)])
-        return b""
+    def _probes(self) -> Iterator[bytes]:
+        for place in range(_PROBED_PLACES):
+            for capture, first, last in islice(self.spans((self.samples or 0) * place // _PROBED_PLACES), 1):
+                room = memoryview(bytearray(min(plausible.PROBE_BYTES, (last - first) * self.format.size)))
+                with self.open() as file, blamed_on(self.name):
+                    file.seek(capture.position + (first - capture.start) * self.format.size)
+                    got = _fill(file, room)
+                yield bytes(room[:got])
+
+    def probe(self) -> bytes:
+        """Enough bytes to judge their format by: the first, unless they are nearly all zero."""
+        first = None
+        for data in self._probes():
+            if len(data) - data.count(0) >= plausible.FEWEST_BYTES:
+                return data
+            first = data if first is None or plausible.is_silent(first) else first
+        return first or b""
 
     def doubt(self) -> str | None:
         """What is suspect in the samples, as a sentence with a next step."""
-        return plausible.doubt(self.probe() + self.probe((self.samples or 0) // 4 * 2), self.format)
+        return plausible.doubt(self.probe(), self.format)
 
 
 def _fill(file: File, room: memoryview) -> int:
@@ -140,26 +150,32 @@ class Pipe(Recording):
     def span_blocks(self, file: File, size: int, capture: Capture, first: int, last: int) -> Iterator[Block]:
         if first:
             raise RecordingError(f"{self.name}: a pipe can only be read from its start")
-        width, left, held = self.format.size, last * self.format.size, 0
+        width, left, held, judged = self.format.size, last * self.format.size, 0, False
         buffer = _aligned(min(size * width, left))
         room = buffer.data
         with blamed_on(self.name):
             while left and (got := _read_available(file, room[held:left])) != 0:
-                self._check(room[held : held + (got or 0)])
                 held += got or 0
                 whole = held - held % width
+                if whole and not judged:
+                    judged = self._judge(room[:whole])
                 yield self.format.view(buffer[:whole])
                 room[: held - whole] = room[whole:held]
                 left, held = left - whole, held - whole
 
-    def _check(self, data: memoryview) -> None:
-        if len(self._first_bytes) < plausible.PROBE_BYTES:
-            self._first_bytes.extend(data[: plausible.PROBE_BYTES])
-            if len(self._first_bytes) >= plausible.FEWEST_BYTES:
-                plausible.check(bytes(self._first_bytes), self.format)
+    def _judge(self, data: memoryview) -> bool:
+        """Check the first samples that are not all zero, and tell whether enough have been seen."""
+        kept = self._first_bytes
+        if plausible.is_silent(kept):
+            kept.clear()
+        kept.extend(data[: plausible.PROBE_BYTES])
+        if len(kept) < plausible.FEWEST_BYTES or plausible.is_silent(kept):
+            return False
+        plausible.check(bytes(kept), self.format)
+        return len(kept) >= plausible.PROBE_BYTES
 
-    def probe(self, start: int = 0) -> bytes:
-        return bytes(self._first_bytes[: plausible.PROBE_BYTES])
+    def probe(self) -> bytes:
+        return bytes(self._first_bytes)
 
 
 def _read_available(file: File, room: memoryview) -> int | None:

@@ -20,6 +20,8 @@ META, DATA = ".sigmf-meta", ".sigmf-data"
 MAX_METADATA_BYTES = 64 << 20
 _MAX_INDEX = 2**63 - 1
 _MAX_HZ = 1e12
+# Thirty years at the highest sample rate.
+_MAX_LOST = 1e18
 
 
 def check_size(size: int) -> None:
@@ -147,6 +149,8 @@ def _captures(metadata: Metadata, sample_size: int, position: int, rate: float |
         # core:global_index counts lost samples too, so a step in its lead over the start is a gap.
         skew = index(segment, "core:global_index", start + last_skew) - start
         gap = max(skew - last_skew, 0) if captures else 0
+        if last.lost + gap > _MAX_LOST:
+            raise Malformed(f"core:global_index tells of over {_MAX_LOST:g} lost samples")
         time = _time(segment) or (later(last.time, (start - last.start + gap) / rate) if rate else None)
         center = _number(segment, "core:frequency", -_MAX_HZ, _MAX_HZ)
         # The specification wants the frequency repeated, but a segment that only marks a gap often omits it.

@@ -109,6 +109,7 @@ def test_rejected_frame_has_a_reason_and_a_next_step(run):
         ("a.cf32 --rate 1M --record b.wav --pcap there", 1, "there exists"),
         ("a.cf32 --rate 1M --record there --pcap b.pcap", 1, "there exists"),
         ("a.cf32 --rate 1M --transmit", 2, "for --forward"),
+        ("a.cf32 --rate 1M --crc-trials 999 --pcap b.pcap", 2, "--crc-trials must be"),
         ("a.cf32 sim:", 2, "the only source"),
         ("absent.cf32 --rate 1M --pcap b.pcap", 1, "absent.cf32: No such file"),
     ],

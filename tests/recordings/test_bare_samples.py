@@ -102,9 +102,10 @@ def test_range_past_32_bits_is_found(tmp_path):
 
 
 @pytest.mark.parametrize("scale", [0.9, 0.01])
+@pytest.mark.parametrize("silence", [0, 40_000])
 @pytest.mark.parametrize("dtype", ["u1", "i1", "<i2", ">f4", "<f8"])
-def test_other_bytes_are_not_taken_for_floats(tmp_path, iq, quantise, dtype, scale):
-    (tmp_path / "a.raw").write_bytes(quantise(iq * np.float32(scale * 1.01), dtype))
+def test_other_bytes_are_not_taken_for_floats(tmp_path, iq, quantise, dtype, scale, silence):
+    (tmp_path / "a.raw").write_bytes(bytes(silence) + quantise(iq * np.float32(scale * 1.01), dtype))
     with pytest.raises(RecordingError, match=r"a\.raw: the bytes cannot be cf32 samples; pass --format"):
         open_recording(tmp_path / "a.raw", rate=1e6)
 
@@ -141,6 +142,11 @@ def test_wrong_integer_format_is_doubted(tmp_path, iq, quantise, dtype, stated, 
     (tmp_path / "a").write_bytes(quantise(iq * np.float32(0.1), dtype))
     assert advice in open_recording(tmp_path / "a", rate=1e6, format=stated).doubt()
     assert open_recording(tmp_path / "a", rate=1e6, format=advice.split()[1]).doubt() is None
+
+
+def test_bytes_with_a_steady_offset_are_doubted_as_floats(tmp_path):
+    np.random.default_rng(1).integers(-4, -1, 8000).astype("i1").tofile(tmp_path / "a")
+    assert "unlikely size: pass --format" in open_recording(tmp_path / "a", rate=1e6).doubt()
 
 
 def test_missing_file_and_folder_are_named(tmp_path):
@@ -200,4 +206,4 @@ def test_wav_can_come_through_a_pipe(fifo, iq, quantise, wav_bytes):
 
 def test_pipe_of_integers_is_not_taken_for_floats(fifo, iq, quantise):
     with pytest.raises(RecordingError, match="cu8 from rtl_sdr"):
-        open_recording(fifo([quantise(iq, "u1")]), rate=1e6).read()
+        list(open_recording(fifo([bytes(40_000) + quantise(iq, "u1")]), rate=1e6).blocks(1000))

@@ -118,6 +118,7 @@ def test_captures_past_a_cut_dataset_are_ignored(sigmf_pair, iq):
         ({"core:dataset": "gone.dat"}, [], "gone.dat, are missing"),
         ({}, [{"core:sample_start": 5}, {"core:sample_start": 1}], "not in the order"),
         ({}, [{"core:sample_start": -1}], "core:sample_start must be"),
+        ({}, [{"core:sample_start": 0}, {"core:global_index": 2**62}], "lost samples"),
         ({}, "none", '"captures" must be a list'),
     ],
 )
