@@ -83,7 +83,7 @@ def verdicts(frames, packets, memory, runs, stats, rate):
     matched = [(beacon.nearest(frames, packet.payload, packet.end_s), packet) for packet in packets]
     times = Counter(frame for frame, _ in matched)
     whole = [frame for frame in frames if runs.hold(frame, rate)]
-    once = sum(times[frame] == 1 for frame in whole)
+    missed = [f"{frame.payload.decode()} at {frame.start_s:.4f} s" for frame in whole if not times[frame]]
     strays = times.pop(None, 0) + sum(count - 1 for count in times.values())
     worst_s = max(abs(packet.end_s - frame.end_s) for frame, packet in matched if frame in whole)
     growth_mb = max(memory) - memory[0]
@@ -92,7 +92,7 @@ def verdicts(frames, packets, memory, runs, stats, rate):
     return {
         f"{decoded} samples decoded and {lost} lost, of {end}": decoded + lost == end,
         f"faults met: {faults}": all(faults.values()),
-        f"{once} of the {len(whole)} frames outside the gaps arrived once": once == len(whole),
+        f"of {len(whole)} frames outside the gaps, {len(missed)} were missed {missed[:5] or ''}": not missed,
         f"{strays} packets were wrong or doubled": not strays,
         f"the worst time stamp is off by {worst_s * 1e6:.2f} us": worst_s < EXACT_S,
         f"memory grew by {growth_mb:.1f} MB, from {memory[0]:.0f} MB": growth_mb < FLAT_MB,

@@ -75,6 +75,7 @@ struct Emission {
 struct History {
     double zero_s = now(), first_sample_s = NAN, back_s = 0;
     std::map<std::string, long> injected;
+    std::vector<Sample> loop;
 };
 
 std::mutex world_lock;
@@ -107,7 +108,7 @@ public:
         if (!present(args)) throw std::runtime_error("no such device");
         zero_s = number("keeps_time") ? history.zero_s : now();
         noise_table();
-        if (args.count("play")) {
+        if (args.count("play") && loop.empty()) {
             std::ifstream file(args.at("play"), std::ios::binary | std::ios::ate);
             loop.resize(size_t(file.tellg()) / sizeof(Sample));
             file.seekg(0).read(reinterpret_cast<char*>(loop.data()), loop.size() * sizeof(Sample));
@@ -235,7 +236,7 @@ private:
     const Args args;
     History& history;
     double zero_s;
-    std::vector<Sample> loop;
+    std::vector<Sample>& loop = history.loop;
     std::mt19937 random{unsigned(number("seed"))};
     long long position = 0;
     bool streaming = false, unplugged = false;
@@ -305,7 +306,7 @@ private:
                 add_emission(buffer, count, start_s, unit, *emission);
     }
 
-    // Each sample of the loop is held while it is the nearest. The images that this makes lie far outside its band.
+    // Each sample of the loop is held while it is the nearest. Its images lie far outside its band.
     void add_loop(Sample* buffer, size_t count, double start_s, float unit) const
     {
         const double play_rate = number("play_rate", 1e6), held = rx_rate / play_rate;

@@ -163,7 +163,7 @@ private:
             .add_coerced_subscriber([=](const auto& value) { radio->log(name, value); });
     }
 
-    // UHD adds the mixer's frequency to the oscillator's when it transmits, and takes it off when it receives.
+    // UHD adds the mixer's frequency to the oscillator's to transmit, and takes it off to receive.
     void add_side(const std::string& side, int sign, double& rate, double& freq)
     {
         const uhd::fs_path dsp = board / (side + "_dsps") / "0", rf = front_end(side);

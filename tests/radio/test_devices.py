@@ -34,20 +34,20 @@ def listening(source):
 
 def beats(packets):
     """Which loop of the beacon each packet is from, and how far it is from its true time."""
-    starts = np.array([packet.end_s for packet in packets]) - Phy().airtime(4) - FRAME_AT_S
+    starts = np.array([packet.start_s for packet in packets]) - FRAME_AT_S
     loops = np.round(starts / LOOP_S).astype(int)
     return loops.tolist(), starts - loops * LOOP_S
 
 
 def test_a_radio_hears_its_own_frame_with_the_offsets_of_the_path(device, hear, log):
     with Radio(device(cfo=7e3, log=log), channels=SF7) as radio:
-        burst = radio.send(b"loop back" * 4, gain=45).wait()
+        burst = radio.send(b"loop back" * 4, gain=35).wait()
         [packet] = hear(radio)
         assert radio.stats.bursts_sent == 1
     assert (packet.payload, packet.crc_ok, packet.freq_hz) == (b"loop back" * 4, True, FREQ)
     assert packet.cfo_hz == pytest.approx(7e3, abs=100)
-    assert packet.snr_db == pytest.approx(15, abs=1)
-    assert burst.gain == 45
+    assert packet.snr_db == pytest.approx(5, abs=1)
+    assert burst.gain == 35
     assert log["burst_ends_with"] == ["0.000000"]
     assert len(log["open"]) == len(log["close"]) == 1
 
@@ -62,18 +62,18 @@ def test_a_frame_is_answered_exactly_one_second_after_its_end(device, hear):
         meanwhile, answer = hear(gateway, 2)
     assert (uplink.payload, meanwhile.payload, answer.payload) == (b"uplink", b"meanwhile", b"ack")
     assert answer.inverted
-    assert answer.end_s - downlink.airtime(3) - uplink.end_s == pytest.approx(1.0, abs=EXACT_S)
+    assert answer.start_s - uplink.end_s == pytest.approx(1.0, abs=EXACT_S)
 
 
 def test_each_burst_has_its_own_frequency_and_gain(device, hear):
     channels = [Channel(freq=freq, sfs=(7,)) for freq in (FREQ, 868.502e6)]
     with Radio(device(), channels=channels) as radio:
-        radio.send(b"one", freq=868.502e6, gain=50)
-        radio.send(b"two", freq=FREQ, gain=35)
+        radio.send(b"one", freq=868.502e6, gain=40)
+        radio.send(b"two", freq=FREQ, gain=30)
         one, two = hear(radio, 2)
     assert (one.freq_hz, two.freq_hz) == (868.502e6, FREQ)
     assert (one.cfo_hz, two.cfo_hz) == pytest.approx((0, 0), abs=100)
-    assert (one.snr_db, two.snr_db) == pytest.approx((20, 5), abs=1.5)
+    assert (one.snr_db, two.snr_db) == pytest.approx((10, 0), abs=1.5)
 
 
 def test_a_radio_that_only_transmits_keeps_its_times(device, hear, log):
@@ -144,7 +144,7 @@ def test_partial_sends_make_a_whole_frame(device, hear, log):
         radio.send(bytes(range(40)), at=at).wait()
         [packet] = hear(radio)
     assert packet.payload == bytes(range(40))
-    assert packet.end_s == pytest.approx(at + Phy().airtime(40), abs=EXACT_S)
+    assert packet.start_s == pytest.approx(at, abs=EXACT_S)
     assert len(log["burst"]) == len(log["burst_ends_with"]) == 1
 
 
@@ -183,7 +183,7 @@ def test_a_coerced_rate_is_used(device, hear, caplog):
         [packet] = hear(radio)
         assert radio.stats.lost_samples == 0
     assert packet.payload == b"odd rate" * 8
-    assert packet.end_s == pytest.approx(at + Phy().airtime(64), abs=EXACT_S)
+    assert packet.start_s == pytest.approx(at, abs=EXACT_S)
     assert "using 1.2987013 MS/s" in caplog.text
 
 
@@ -246,7 +246,7 @@ def test_a_usrp_takes_gain_antenna_and_references_and_dates_packets_by_the_pulse
         [packet] = hear(radio)
         ago_s = radio.now_s - packet.end_s
         assert time.time() - packet.time.timestamp() == pytest.approx(ago_s, abs=0.1)
-    assert packet.end_s == pytest.approx(at + Phy().airtime(7), abs=EXACT_S)
+    assert packet.start_s == pytest.approx(at, abs=EXACT_S)
     assert log.number("rx_gain") == 12.5
     assert (log["rx_antenna"], log["clock_source"], log["time_source"]) == (
         ["TX/RX"],
@@ -286,7 +286,7 @@ def test_a_usrp_sends_at_a_fraction_of_a_high_receive_rate(usrp, hear, log):
         radio.send(b"slow side", at=at)
         [packet] = hear(radio)
     assert log.number("tx_rate") == 2.5e6
-    assert packet.end_s == pytest.approx(at + Phy().airtime(9), abs=EXACT_S)
+    assert packet.start_s == pytest.approx(at, abs=EXACT_S)
 
 
 def test_a_soapy_driver_need_not_acknowledge_a_burst(soapy):

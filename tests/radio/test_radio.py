@@ -45,15 +45,15 @@ def test_leaving_the_loop_closes_the_radio():
 
 
 def test_it_hears_itself_at_the_time_and_level_asked_for(hear):
-    with Radio(QUIET, center=868.1e6, tx_gain=42) as radio:
+    with Radio(QUIET, center=868.1e6, tx_gain=35) as radio:
         at = radio.now_s + 0.25
         burst = radio.send(b"echo" * 8, at=at)
         assert not burst.done
         [packet] = hear(radio)
         assert burst.wait().start_s == at
     assert (packet.payload, packet.freq_hz) == (b"echo" * 8, 868.1e6)
-    assert packet.end_s == pytest.approx(at + Phy().airtime(32), abs=1e-6)
-    assert packet.snr_db == pytest.approx(12, abs=1)
+    assert packet.start_s == pytest.approx(at, abs=1e-6)
+    assert packet.snr_db == pytest.approx(5, abs=1)
 
 
 def test_closing_waits_for_queued_frames_which_keep_the_duty_cycle(hear):
@@ -151,7 +151,7 @@ def test_a_decoder_that_falls_behind_is_reported_and_keeps_true_time(monkeypatch
         burst = radio.send(b"after the gap", at=radio.now_s + 0.25)
         [packet] = hear(radio)
         assert radio.stats.lost_samples == radio.stats.receiver.lost_samples >= 0.3 * radio.rate
-    assert packet.end_s == pytest.approx(burst.start_s + burst.airtime_s, abs=1e-6)
+    assert packet.start_s == pytest.approx(burst.start_s, abs=1e-6)
     assert "decoding fell behind" in caplog.text
 
 

@@ -70,7 +70,7 @@ def test_it_is_tuned_off_the_channel_and_its_frames_are_decoded(hear):
     assert told == {RATE: 2_048_000, FREQ: radio.center, MANUAL_GAIN: 1, GAIN: 402}
     assert abs(radio.center - 868.1e6) == 125e3
     assert (packet.payload, packet.freq_hz) == (b"over tcp", 868.1e6)
-    assert packet.end_s == pytest.approx(0.01 + Phy().airtime(8), abs=1e-6)
+    assert packet.start_s == pytest.approx(0.01, abs=1e-6)
 
 
 def test_a_server_that_hangs_up_is_called_again_and_tuned_again(hear):
