@@ -11,7 +11,7 @@ from lorafast._text import with_prefix
 from lorafast.channels import Channel, fits
 from lorafast.packet import Packet
 from lorafast.recordings.formats import Block
-from lorafast.recordings.header import Capture, File
+from lorafast.recordings.header import Capture, File, later
 from lorafast.recordings.recording import Recording
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ def total(parts: "list[Stats]") -> "Stats":
 class Playback:
     """The packets of a recording from sample `start` up to `stop`, timed from its first sample.
 
-    `receiver` is the class to decode with, and takes `settings`. `copy` gets every sample that is read.
+    `receiver` is the class to decode with, and takes `settings`. `copy`, once set, gets every sample read.
     """
 
     def __init__(
@@ -116,8 +116,8 @@ class Playback:
         origin_s = (first + capture.lost) / recording.rate
         # A receiver says which channels it leaves out. That is news only if no other capture has them.
         channels = self.channels if len(self._centers) == 1 else self._fitting(capture.center)
-        place = {"center": capture.center, "channels": channels, "start_time": recording.start_time}
-        with self._make(recording.rate, **place | self._settings) as receiver:
+        settings: dict[str, Any] = {"start_time": recording.start_time, **self._settings}
+        with self._make(recording.rate, center=capture.center, channels=channels, **settings) as receiver:
             try:
                 for packets in self._feed(receiver, file, spans):
                     if packets and (origin_s or len(recording.captures) > 1):
@@ -153,6 +153,6 @@ class Playback:
 
     def _moved(self, packet: Packet, origin_s: float) -> Packet:
         end_s = packet.end_s + origin_s
-        return replace(
-            packet, start_s=packet.start_s + origin_s, end_s=end_s, time=self.recording.time_at(end_s)
-        )
+        given = self._settings.get("start_time")
+        time = later(given, end_s) if given else self.recording.time_at(end_s)
+        return replace(packet, start_s=packet.start_s + origin_s, end_s=end_s, time=time)

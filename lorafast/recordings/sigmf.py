@@ -93,12 +93,14 @@ def dataset_name(metadata: Metadata) -> str | None:
 
 
 def _number(segment: Metadata, key: str, low: float, high: float) -> float | None:
-    value = segment.get(key)
+    value: Any = segment.get(key)
     # Against the specification, some writers put numbers in quotes.
     if isinstance(value, str):
         with suppress(ValueError):
             value = float(value)
-    if value is not None and (type(value) not in (int, float) or not low <= value <= high):
+    if value is not None and (
+        isinstance(value, bool) or not isinstance(value, int | float) or not low <= value <= high
+    ):
         raise Malformed(f"{key} must be a number from {low:g} to {high:g}, not {value!r:.60}")
     return value
 

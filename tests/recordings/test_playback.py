@@ -40,6 +40,7 @@ def test_each_capture_has_its_own_frequency_and_time(sigmf_pair):
     assert [(p.payload, p.freq_hz) for p in packets] == [(b"a", 868.1e6), (b"b", 915e6), (b"c", 868.1e6)]
     assert ends(packets) == [0.02, 0.12, 0.22]
     assert clock(packets) == [0.02, 60.02, 60.12]
+    assert clock(lf.decode(meta, start_time=NOON)) == [0.02, 0.12, 0.22]
     assert [packet.payload for packet in lf.decode(meta, freq=915e6)] == [b"b"]
 
 
