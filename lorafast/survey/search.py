@@ -16,7 +16,8 @@ from lorafast.channels import ALL_SFS, Channel
 from lorafast.packet import Packet
 from lorafast.recordings import Playback, Recording
 from lorafast.survey.echoes import carrier_offset, is_believed
-from lorafast.survey.leads import STEPS_PER_BW, Leads, find_leads
+from lorafast.survey.leads import Leads, find_leads
+from lorafast.survey.template import STEPS_PER_BW
 
 # Leads are held for one segment at a time. The overlap holds the slowest short frame: SF12 at 7.8 kHz.
 _SEGMENT_S, _OVERLAP_S = 120.0, 20.0
