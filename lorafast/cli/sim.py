@@ -108,12 +108,14 @@ def sim(
         _paper_figure(run, outputs)
         return
     link = lab.Link(**experiment, air=lab.Air(**air))
-    perfect = [lab.PerfectSync(link.phy, link.length, link.coded)] if perfect_sync else []
+    experiments: list[lab.Link | lab.PerfectSync] = [link]
+    if perfect_sync:
+        experiments.append(lab.PerfectSync(link.phy, link.length, link.coded))
     levels = snr or [level - _DB_PER_SF * (link.phy.sf - 7) for level in _SF7_LEVELS_DB]
     run.setdefault("frames", _FRAMES)
     draw = partial(lab.plot, theory_sf=None if link.coded else link.phy.sf)
     with rates.frame_progress("SNR", run["frames"]) as progress:
-        curves = {str(each): lab.sweep(each, levels, **run, progress=progress) for each in (link, *perfect)}
+        curves = {str(each): lab.sweep(each, levels, **run, progress=progress) for each in experiments}
         with rates.report(draw, **outputs) as report:
             for name, points in curves.items():
                 with closing(points):

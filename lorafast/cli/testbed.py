@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from lorafast.cli import messages, rates
-from lorafast.cli.options import DB, HZ, NUMBER, flag, group, list_of, verbose_option
+from lorafast.cli.options import DB, HZ, SHARE, flag, group, list_of, verbose_option
 from lorafast.errors import LorafastError
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ _radio_options = group(
         flag("--rx-antenna", "antenna", metavar="NAME", help="The receiver's antenna port."),
         flag("--rate", type=HZ, help="Sample rate.  [default: to fit]"),
         flag("--clock-source", metavar="NAME", help="The radios' frequency reference, like external."),
-        flag("--duty-cycle", type=NUMBER, help="Largest share of time on the air, like 0.01."),
+        flag("--duty-cycle", type=SHARE, help="Largest share of time on the air, like 1%."),
     ],
 )
 _sweep_options = group(
@@ -88,7 +88,9 @@ def _measure(bed: "Testbed", radios: _Radios, rx: str, report: rates.Report) -> 
     with ExitStack() as opened, rates.frame_progress("gain", bed.frames) as progress:
         radio, sender = radios.open_both(bed, rx, opened)
         if sender is None:
-            messages.say(f"listening; the sender's part is --gain {_listed(_left(bed, report))}")
+            # The markers go out at the sender's highest gain, so that one stays in its list.
+            needed = sorted({*_left(bed, report), max(bed.gains)})
+            messages.say(f"listening; the sender needs --gain {_listed(needed)}")
         with closing(bed.measure(radio, sender=sender, done=done, progress=progress)) as points:
             report.add(str(bed), points)
     if left := _left(bed, report):

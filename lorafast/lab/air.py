@@ -6,7 +6,7 @@ the noise power in the bandwidth.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,7 +22,9 @@ MAX_DB = 100.0
 # The largest magnitude of each setting that may be drawn: far past what a receiver follows.
 _LIMITS = {"sto_chips": 1, "cfo_hz": 1e7, "clock_ppm": 1e4, "crystal_ppm": 1e4, "drift_hz_s": 1e6}
 _MAX_OVERSAMPLING = 64
-# Symbols of noise alone around each frame: a whole preamble, so no frame helps or hinders the next.
+# 512 MB: ten times the longest frame at SF12 with a usual preamble.
+_MAX_FRAME_SAMPLES = 1 << 26
+# Symbols of noise alone between frames: a whole preamble, so no frame helps or hinders the next.
 _GAP_SYMBOLS = 8
 
 
@@ -58,6 +60,11 @@ class _Burst:
     @property
     def stop(self) -> int:
         return self.first + len(self.waveform)
+
+    def add_to(self, samples: NDArray[np.complex64]) -> None:
+        signal = self.waveform.samples(0, len(self.waveform))
+        signal.view(np.float32)[:] *= np.float32(self.amplitude)
+        samples[self.first : self.stop] += signal
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,38 +115,51 @@ class Air:
     ) -> NDArray[np.complex64]:
         """One frame per payload, one after the other, at `oversampling * phy.bw` samples a second."""
         snr_db = _checks.number("snr_db", snr_db, -MAX_DB, MAX_DB)
-        return self._record(payloads, phy, snr_db, np.random.default_rng(seed))[0]
+        self._check_room(_checks.instance("phy", phy, Phy), max(map(len, payloads), default=0))
+        slots = self._slots(payloads, phy, snr_db, np.random.default_rng(seed))
+        return np.concatenate([np.empty(0, np.complex64), *(samples for samples, _ in slots)])
 
-    def _record(
+    def _check_room(self, phy: Phy, length: int) -> None:
+        rate = self.oversampling * phy.bw
+        if np.abs(self.cfo_hz).max() + np.abs(self.crystal_ppm).max() * 1e-6 * self.freq > rate / 2:
+            raise ValueError(
+                f"cfo_hz and crystal_ppm must keep the carrier within {rate / 2:g} Hz at this oversampling"
+            )
+        if max(each.airtime(length) for each in (phy, self._interfering(phy))) * rate > _MAX_FRAME_SAMPLES:
+            raise ValueError(
+                f"a frame must have under {_MAX_FRAME_SAMPLES} samples: cut preamble or oversampling"
+            )
+
+    def _interfering(self, phy: Phy) -> Phy:
+        return replace(phy, sf=self.interferer_sf, sf6="sx126x") if self.interferer_sf else phy
+
+    def _slots(
         self, payloads: Sequence[bytes], phy: Phy, snr_db: float, rng: np.random.Generator
-    ) -> tuple[NDArray[np.complex64], list[Sent]]:
-        symbol = self.oversampling << phy.sf
-        bursts: list[_Burst] = []
-        sent = []
-        free = _GAP_SYMBOLS * symbol
+    ) -> Iterator[tuple[NDArray[np.complex64], Sent]]:
+        """Consecutive samples, a frame at a time, so that they stay in the cache."""
+        symbol, start = self.oversampling << phy.sf, 0
         for payload in payloads:
-            first = free + self.oversampling * int(rng.integers(1 << phy.sf))
-            slot, frame = self._slot(payload, phy, first, rng)
-            bursts += slot
-            sent.append(frame)
-            free = (max(burst.stop for burst in slot) // symbol + _GAP_SYMBOLS) * symbol
-        samples = white_noise(free, self.oversampling * 10 ** (-snr_db / 10), rng)
-        for burst in bursts:
-            signal = burst.waveform.samples(0, len(burst.waveform))
-            samples[burst.first : burst.stop] += signal * np.float32(burst.amplitude)
-        return samples, sent
+            bursts, interferer = self._bursts(payload, phy, rng)
+            count = (max(burst.stop for burst in bursts) // symbol + _GAP_SYMBOLS // 2) * symbol
+            samples = white_noise(count, self.oversampling * 10 ** (-snr_db / 10), rng)
+            for burst in bursts:
+                burst.add_to(samples)
+            end_s = (start + bursts[0].first) / (self.oversampling * phy.bw) + bursts[0].waveform.end_s
+            yield samples, Sent(payload, end_s, interferer)
+            start += count
 
-    def _slot(
-        self, payload: bytes, phy: Phy, first: int, rng: np.random.Generator
-    ) -> tuple[list[_Burst], Sent]:
-        """A frame and its interferer, the earlier of which starts at sample `first`."""
-        bursts, other = [self._burst(payload, phy, first, 0.0, rng)], None
-        if self.sir_db is not None:
-            other = rng.bytes(len(payload))
-            other_phy = replace(phy, sf=self.interferer_sf or phy.sf, sf6="sx126x")
-            bursts = self._overlapped(bursts[0], self._burst(other, other_phy, first, -self.sir_db, rng), rng)
-        end_s = bursts[0].first / (self.oversampling * phy.bw) + bursts[0].waveform.end_s
-        return bursts, Sent(payload, end_s, other)
+    def _bursts(
+        self, payload: bytes, phy: Phy, rng: np.random.Generator
+    ) -> tuple[list[_Burst], bytes | None]:
+        """A frame, then its interferer; and the interferer's payload."""
+        first = self.oversampling * ((_GAP_SYMBOLS // 2 << phy.sf) + int(rng.integers(1 << phy.sf)))
+        frame = self._burst(payload, phy, first, 0.0, rng)
+        if self.sir_db is None:
+            return [frame], None
+        other = rng.bytes(len(payload))
+        return self._overlapped(
+            frame, self._burst(other, self._interfering(phy), first, -self.sir_db, rng), rng
+        ), other
 
     def _overlapped(self, frame: _Burst, other: _Burst, rng: np.random.Generator) -> list[_Burst]:
         """Delay one of two bursts that start together, by whole chips."""

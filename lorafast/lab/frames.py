@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from lorafast import _checks
 from lorafast.lab.results import Errors
-from lorafast.phy import CODING_RATES, MAX_LENGTH, Phy, frame_format
+from lorafast.phy import MAX_LENGTH, Phy, cr_number, frame_format
 
 
 def changed_settings(settings: Any) -> list[str]:
@@ -32,8 +32,7 @@ class Frames:
     coded: bool = True
 
     def __post_init__(self) -> None:
-        if not isinstance(self.phy, Phy):
-            raise ValueError(f"phy must be a Phy, not {self.phy!r}")
+        _checks.instance("phy", self.phy, Phy)
         object.__setattr__(self, "length", _checks.integer("length", self.length, 1, MAX_LENGTH))
         _checks.choice("coded", self.coded, (True, False))
 
@@ -49,7 +48,7 @@ class Frames:
     @property
     def _block(self) -> int:
         """Symbols per block, after the first."""
-        return 5 + CODING_RATES.index(self.phy.cr)
+        return 4 + cr_number(self.phy.cr)
 
     @property
     def _bare_symbols(self) -> int:

@@ -2,9 +2,11 @@
 
 from collections import defaultdict
 from dataclasses import KW_ONLY, dataclass, field
+from typing import cast
 
 import numpy as np
 
+from lorafast import _checks
 from lorafast.lab.air import Air, Sent
 from lorafast.lab.frames import changed_settings
 from lorafast.lab.modem import Modem
@@ -26,9 +28,7 @@ class Link(Modem):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not isinstance(self.air, Air):
-            raise ValueError(f"air must be an Air, not {self.air!r}")
-        self._receiver().close()  # It checks its own settings.
+        _checks.instance("air", self.air, Air)._check_room(self.phy, self.length)
 
     @property
     def _chips(self) -> int:
@@ -40,9 +40,12 @@ class Link(Modem):
 
     def _run(self, snr_db: float, count: int, rng: np.random.Generator) -> Tally:
         payloads = [rng.bytes(self.length) for _ in range(count)]
-        samples, sent = self.air._record(payloads, self.phy, snr_db, rng)
+        sent, packets = [], []
         with self._receiver() as receiver:
-            return self._judge(sent, [*receiver.feed(samples), *receiver.flush()])
+            for samples, frame in self.air._slots(payloads, self.phy, snr_db, rng):
+                sent.append(frame)
+                packets += receiver.feed(samples)
+            return self._judge(sent, cast(list[TracedPacket], packets + receiver.flush()))
 
     def _judge(self, sent: list[Sent], packets: list[TracedPacket]) -> Tally:
         tally = Tally()

@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from typing import cast
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from lorafast.lab import snr
 from lorafast.lab.modem import Modem
 from lorafast.lab.protocol import BEGIN, END, Protocol
 from lorafast.lab.results import Errors, Point, Tally
+from lorafast.packet import Packet
 from lorafast.radio import Block
 from lorafast.receiver import TracedPacket, TracingReceiver
 
@@ -100,9 +102,9 @@ class Meter:
     def flush(self) -> list[Point]:
         return self._points(self._receiver.flush())
 
-    def _points(self, packets: list[TracedPacket]) -> list[Point]:
+    def _points(self, packets: list[Packet]) -> list[Point]:
         points = []
-        for packet in packets:
+        for packet in cast(list[TracedPacket], packets):
             if packet.crc_ok and packet.payload.startswith(f"{BEGIN} ".encode()):
                 self._begin(packet.payload)
             elif self._step and self._markers.get(packet.payload) == (END, self._step.gain_db):

@@ -7,9 +7,8 @@ from lorafast import _checks, stages
 from lorafast.channels import Channel
 from lorafast.lab.frames import Frames
 from lorafast.lab.results import Errors
-from lorafast.receiver import TracedPacket
+from lorafast.receiver import MAX_CRC_TRIALS, METHODS, TracedPacket
 
-_RULES = ("best", "paper")
 # The first block holds the header. It has a code and a number of rows of its own, and a frame with many
 # errors there is not found at all, so its symbols would bias the count.
 _FIRST_BLOCK = 8
@@ -27,8 +26,9 @@ class Modem(Frames):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _checks.choice("detector", self.detector, _RULES)
-        _checks.choice("decoder", self.decoder, _RULES)
+        _checks.choice("detector", self.detector, METHODS)
+        _checks.choice("decoder", self.decoder, METHODS)
+        _checks.integer("crc_trials", self.crc_trials, 1, MAX_CRC_TRIALS)
         _checks.choice("blind", self.blind, (True, False))
         if (
             not self.coded

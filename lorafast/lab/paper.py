@@ -20,8 +20,8 @@ from lorafast.phy import Phy
 
 # A curve ends at its first point under this rate, where the paper's axes end.
 _FLOOR = 1e-5
-# At the floor, these find some 20 frames with errors; above it, a rate is known to about a fifth.
-FRAMES, ERRORS = 8000, 150
+# At the floor, these find some 15 frames with errors; above it, a rate is known to about a fifth.
+FRAMES, _ERRORS = 5000, 150
 _SF, _LENGTH = 7, 64
 _SPAN_DB = (-13.0, -6.0)
 # Coded curves fall twice as fast.
@@ -50,7 +50,7 @@ def _name(coded: bool, curve: str) -> str:
 def _down_to_floor(experiment: Experiment, **settings: Any) -> Generator[Point, None, None]:
     step = _STEPS_DB[experiment.coded]
     levels = np.arange(_SPAN_DB[0], _SPAN_DB[1] + step / 2, step)
-    with closing(sweep(experiment, levels, **{"frames": FRAMES, "errors": ERRORS} | settings)) as points:
+    with closing(sweep(experiment, levels, **settings)) as points:
         for point in points:
             yield point
             if point.ber < _FLOOR:
@@ -59,6 +59,7 @@ def _down_to_floor(experiment: Experiment, **settings: Any) -> Generator[Point, 
 
 def sweeps(**settings: Any) -> dict[str, Generator[Point, None, None]]:
     """The figure's curves by name, each measured as it is iterated. `settings` are those of `sweep`."""
+    settings = {"frames": FRAMES, "errors": _ERRORS} | settings
     return {
         _name(coded, curve): _down_to_floor(experiment, **settings)
         for coded in _PANELS

@@ -10,6 +10,7 @@ magnitudes, and two normals for real parts. The textbook's alternating sum is th
 cancels to nothing in floating point from SF6 up.
 """
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -19,25 +20,33 @@ from scipy import special
 from lorafast import _checks
 from lorafast.phy import MAX_SF, MIN_SF
 
-# In standard deviations of the noise. Past 60 the integrand is below the smallest float, and with this
-# step the sum is within 1e-9 of the exact rate.
-_STEP = 0.02
-_GRID = np.arange(-12 + _STEP / 2, 60, _STEP)
+# The integrals run over this range, in standard deviations of the noise: outside it, nothing that a float
+# holds is left. With this many Gauss-Legendre nodes, a rate is exact to about nine digits.
+_LOWEST, _HIGHEST = -12.0, 60.0
+_NODES = 1000
 
 
-def _by_magnitude(mean: float, rivals: int) -> float:
-    x = _GRID[_GRID > 0]
-    density = x * np.exp(-((x - mean) ** 2) / 2) * special.i0e(x * mean)
-    return _beaten(density, rivals * np.log1p(-np.exp(-x * x / 2)))
+def _magnitudes(x: NDArray[Any], mean: float) -> tuple[NDArray[Any], NDArray[Any]]:
+    """p and log F."""
+    return x * np.exp(-((x - mean) ** 2) / 2) * special.i0e(x * mean), np.log1p(-np.exp(-x * x / 2))
 
 
-def _by_real_part(mean: float, rivals: int) -> float:
-    density = np.exp(-((_GRID - mean) ** 2) / 2) / np.sqrt(2 * np.pi)
-    return _beaten(density, rivals * special.log_ndtr(_GRID))
+def _real_parts(x: NDArray[Any], mean: float) -> tuple[NDArray[Any], NDArray[Any]]:
+    return np.exp(-((x - mean) ** 2) / 2) / np.sqrt(2 * np.pi), special.log_ndtr(x)
 
 
-def _beaten(density: NDArray[Any], log_all_below: NDArray[Any]) -> float:
-    return float(np.sum(density * -np.expm1(log_all_below)) * _STEP)
+@cache
+def _rule(lowest: float) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The nodes and weights of the integral from `lowest` up."""
+    nodes, weights = special.roots_legendre(_NODES)
+    half = (_HIGHEST - lowest) / 2
+    return lowest + (nodes + 1) * half, weights * half
+
+
+def _symbol_error_rate(mean: float, bins: int, coherent: bool) -> float:
+    x, weights = _rule(_LOWEST if coherent else 0.0)
+    density, log_below = (_real_parts if coherent else _magnitudes)(x, mean)
+    return float(np.sum(weights * density * -np.expm1((bins - 1) * log_below)))
 
 
 def uncoded_ser(snr_db: ArrayLike, sf: int, *, coherent: bool = False) -> NDArray[np.float64]:
@@ -47,8 +56,8 @@ def uncoded_ser(snr_db: ArrayLike, sf: int, *, coherent: bool = False) -> NDArra
     if not np.isfinite(levels).all():
         raise ValueError("snr_db must hold finite numbers")
     means = np.sqrt(2 * bins * 10 ** (levels / 10))
-    rate = _by_real_part if coherent else _by_magnitude
-    return np.array([rate(mean, bins - 1) for mean in means.flat]).reshape(levels.shape)
+    rates = [_symbol_error_rate(mean, bins, coherent) for mean in means.flat]
+    return np.array(rates, np.float64).reshape(levels.shape)
 
 
 def uncoded_ber(snr_db: ArrayLike, sf: int, *, coherent: bool = False) -> NDArray[np.float64]:

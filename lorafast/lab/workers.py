@@ -5,7 +5,6 @@ of their tasks, so what is made of them does not depend on the workers.
 """
 
 import logging
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
@@ -16,6 +15,7 @@ from itertools import islice
 from typing import Any, TypeVar
 
 from lorafast import _checks
+from lorafast._workers import usable_cores
 from lorafast.errors import LorafastError
 
 T = TypeVar("T")
@@ -43,10 +43,6 @@ class Workers:
             if not pending:
                 return
             yield pending.popleft().result()
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextmanager
@@ -86,7 +82,7 @@ def _cluster(address: str) -> Iterator[Workers]:
     """The scheduler runs the tasks of a worker that dies again, on the others."""
     with _connect(address) as client:
         from distributed import KilledWorker
-        from distributed.comm import CommClosedError
+        from distributed.comm.core import CommClosedError
 
         try:
             _await_a_worker(client, address)
@@ -100,7 +96,9 @@ def _cluster(address: str) -> Iterator[Workers]:
 def open_workers(threads: int | None, cluster: str | None) -> AbstractContextManager[Workers]:
     """`threads` local threads, by default one per core, or the workers of the scheduler at `cluster`."""
     if cluster is None:
-        return _local(_cores() if threads is None else _checks.integer("threads", threads, 1, _MAX_WORKERS))
+        return _local(
+            usable_cores() if threads is None else _checks.integer("threads", threads, 1, _MAX_WORKERS)
+        )
     if not isinstance(cluster, str) or not cluster.strip():
         raise ValueError(f"cluster must be an address like tcp://HOST:8786, not {cluster!r}")
     if threads is not None:
