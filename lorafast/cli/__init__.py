@@ -59,10 +59,10 @@ class _Commands(click.Group):
 def _show_version(ctx: click.Context, _option: click.Parameter, asked: bool) -> None:
     if asked:
         try:
-            kernels = import_module("lorafast._core.kernels").in_use()
+            version, kernels = lorafast.__version__, import_module("lorafast._core.kernels").in_use()
         except (ImportError, ValueError) as error:
             raise messages.explained(error) from error
-        click.echo(f"lorafast {lorafast.__version__} ({kernels} kernels)")
+        click.echo(f"lorafast {version} ({kernels} kernels)")
         ctx.exit()
 
 

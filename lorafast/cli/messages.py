@@ -30,7 +30,8 @@ def say(line: str) -> None:
     """One line on stderr. The job goes on if nobody reads it."""
     with suppress(OSError):
         clear_progress()
-        print(printable(line), file=sys.stderr, flush=True)
+        # In one write, so that the lines of two commands in a pipeline do not mix.
+        print(printable(line) + "\n", end="", file=sys.stderr, flush=True)
 
 
 def explained(error: Exception) -> click.ClickException:

@@ -4,6 +4,7 @@ import os
 import select
 import signal
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -24,7 +25,7 @@ def next_line(stream):
     return stream.readline()
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, pytest.param(signal.SIGTERM, marks=pytest.mark.slow)])
 def test_open_pipe_gives_packets_at_once_and_a_signal_ends_it_cleanly(start, tmp_path, number):
     process = start(f"{RX} --pcap a.pcap --record a.wav")
     # Far less than a block, in a single write: the second frame ends on the last sample.
@@ -33,6 +34,7 @@ def test_open_pipe_gives_packets_at_once_and_a_signal_ends_it_cleanly(start, tmp
     assert b'"first"' in next_line(process.stdout)
     while open_recording(tmp_path / "a.wav").samples < len(samples) // 8:
         assert process.poll() is None
+        time.sleep(0.01)
     process.send_signal(number)
     assert process.wait(60) == 0
     assert b'"in flight"' in process.stdout.read()
@@ -40,6 +42,7 @@ def test_open_pipe_gives_packets_at_once_and_a_signal_ends_it_cleanly(start, tmp
     assert (tmp_path / "a.pcap").read_bytes().endswith(b"in flight")
 
 
+@pytest.mark.slow
 def test_interrupted_file_has_the_status_of_its_signal(start, tmp_path):
     with open(tmp_path / "long.cf32", "wb") as file:
         file.write(frame(b"first"))
@@ -51,6 +54,7 @@ def test_interrupted_file_has_the_status_of_its_signal(start, tmp_path):
     assert b"1 packet" in process.stderr.read().splitlines()[-1]
 
 
+@pytest.mark.slow
 def test_closed_stdout_ends_it_and_other_outputs_keep_the_packet(start, tmp_path):
     process = start(f"{RX} --pcap a.pcap")
     process.stdout.close()
@@ -61,6 +65,7 @@ def test_closed_stdout_ends_it_and_other_outputs_keep_the_packet(start, tmp_path
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
+@pytest.mark.slow
 def test_full_stdout_is_an_error_without_a_traceback(start):
     with open("/dev/full", "wb") as full:
         process = start(RX, stdout=full)

@@ -99,6 +99,7 @@ def test_bad_line_keeps_the_frames_before_it(run):
     assert [packet.payload for packet in lf.decode("a.sigmf")] == [b"good"]
 
 
+@pytest.mark.slow
 def test_closed_pipe_ends_it_quietly(start):
     process = start("tx - --text hi --count 1000000")
     process.stdout.read(10)

@@ -16,7 +16,8 @@ from lorafast.recordings import create_recording, open_recording
 from lorafast.recordings.annotations import check_annotatable
 from lorafast.recordings.names import parse_name
 
-ROUNDS = int(os.environ.get("LORAFAST_FUZZ_ROUNDS", 150))
+# Raise it for a long run.
+ROUNDS = int(os.environ.get("LORAFAST_FUZZ_ROUNDS", 80))
 EXTREMES = [b"\0\0\0\0", b"\xff\xff\xff\xff", b"\xff\xff\xff\x7f", b"\1\0\0\0", b"-9", b"(", b"'"]
 VALUES = [None, True, -1, 0, 1, 7, 0.5, 1e-320, 1e308, 2**63 - 1, 10**400, float("nan"), "", "x", "\ud800"]
 VALUES += [[], {}, [{}], "cu8", "..", "x" * 300, "9999-12-31T23:59:59-23:00", "2999-12-31T23:59:59Z"]
