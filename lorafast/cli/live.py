@@ -12,6 +12,7 @@ from lorafast._text import counted, with_prefix
 from lorafast.channels import Channel
 from lorafast.cli import messages
 from lorafast.cli.signals import Stop
+from lorafast.errors import RecordingError
 from lorafast.packet import Packet
 from lorafast.phy import Phy
 from lorafast.radio import Block, Radio, RadioStats
@@ -50,15 +51,21 @@ def _status(radio: Radio) -> str:
 
 
 class _Recorder:
-    """Writes blocks, and tells the writer of the gaps between them."""
+    """Writes blocks and the gaps between them. A failure is kept until the frames in flight are out."""
 
-    def __init__(self, writer: RecordingWriter) -> None:
+    def __init__(self, writer: RecordingWriter | None) -> None:
         self._writer, self._position = writer, 0
+        self.failure: Exception | None = None
 
     def __call__(self, block: Block) -> None:
-        if block.start > self._position:
-            self._writer.skip(block.start - self._position)
-        self._writer.write(block.samples)
+        if self._writer is None or self.failure:
+            return
+        try:
+            if block.start > self._position:
+                self._writer.skip(block.start - self._position)
+            self._writer.write(block.samples)
+        except (RecordingError, OSError) as error:
+            self.failure = error
         self._position = block.start + len(block.samples)
 
 
@@ -69,22 +76,25 @@ def packets(
 
     Meanwhile a terminal shows the status line, and `record` gets every sample.
     """
-    recorder = _Recorder(record) if record else None
+    recorder = _Recorder(record)
     where = f"{with_prefix(radio.rate, 'S/s')} around {with_prefix(radio.center or 0.0, 'Hz')}"
     messages.say(f"listening on {radio.name} to {counted(len(radio.channels), 'channel')}, {where}")
+    end_s = math.inf if duration is None else duration
     if duration is not None:
         radio.stop(at=duration)
     with messages.progress(radio.name, None) as line:
         line.bar_format = "{desc}"
-        while not stop.interrupt and radio.now_s < (math.inf if duration is None else duration):
+        while not (stop.interrupt or recorder.failure) and radio.now_s < end_s:
             for packet in radio.listen(_SLICE_S, on_samples=recorder):
                 messages.clear_progress()
                 yield packet
             line.set_description_str(_status(radio), refresh=False)
             line.update()
-    if stop.interrupt:
+    if stop.interrupt or recorder.failure:
         radio.stop()
     yield from radio.listen(on_samples=recorder)
+    if recorder.failure:
+        raise recorder.failure
 
 
 def transmit(

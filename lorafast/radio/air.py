@@ -36,9 +36,15 @@ _lock = threading.Lock()
 _emissions: list[Emission] = []
 
 
-def emit(emission: Emission) -> None:
+def emit(burst_s: float | None, first: int, rate: float, freq: float, samples: Samples) -> Emission | None:
+    """Send from sample `first` of a burst that starts at `burst_s`, or else now. None if that is past."""
     with _lock:
-        _emissions[:] = [*(kept for kept in _emissions if kept.end_s > time.monotonic() - _KEPT_S), emission]
+        now = time.monotonic()
+        emission = Emission(now if burst_s is None else burst_s, first, rate, freq, samples)
+        if emission.start_s < now:
+            return None
+        _emissions[:] = [*(kept for kept in _emissions if kept.end_s > now - _KEPT_S), emission]
+    return emission
 
 
 def add_heard(buffer: Samples, start_s: float, rate: float, center: float) -> None:

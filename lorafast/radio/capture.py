@@ -7,7 +7,7 @@ import time
 
 from lorafast.errors import RadioError
 from lorafast.radio.clock import SampleClock
-from lorafast.radio.device import READ_TIMEOUT_S, Device, Fault, Read
+from lorafast.radio.device import Device, Fault, Read
 from lorafast.radio.link import Link
 from lorafast.radio.ring import Block, Ring
 
@@ -20,6 +20,8 @@ _RING_S = 4.0
 _RING_BYTES = 256 << 20
 # A network radio that is unplugged raises nothing: it falls silent.
 _GONE_AFTER_S = 1.5
+# A process that was suspended meets an empty read or two after a long silence, from a sound radio.
+_GONE_AFTER_READS = 4
 # The wait before reopening doubles from the first to the longest.
 _FIRST_WAIT_S = 0.25
 _LONGEST_WAIT_S = 10.0
@@ -76,28 +78,32 @@ class Capture:
             self._failure = error
 
     def _read_on(self, device: Device) -> None:
-        silent_s = 0.0
+        heard_s, empty_reads = time.monotonic(), 0
         while not self._closing.is_set():
             read = device.read(self._buffer[self._length :])
-            if read is Fault.TIMEOUT:
-                self._count("timeouts")
-                silent_s += READ_TIMEOUT_S
-                if silent_s >= _GONE_AFTER_S:
-                    raise RadioError(f"no samples for {silent_s:g} s")
-            elif isinstance(read, Fault):
-                self._clock.note_loss()
-                if read is Fault.OVERFLOW:
-                    self._count("overflows")
+            if isinstance(read, Fault):
+                self._note(read)
             elif read.length:
-                silent_s, self._wait_s = 0.0, _FIRST_WAIT_S
                 self._take(read)
-            if isinstance(read, Fault) or self._length == len(self._buffer):
-                self._publish()
+            if read is Fault.PAUSE or (isinstance(read, Read) and read.length):
+                heard_s, empty_reads = time.monotonic(), 0
+                continue
+            empty_reads += 1
+            if empty_reads >= _GONE_AFTER_READS and time.monotonic() - heard_s >= _GONE_AFTER_S:
+                raise RadioError(f"no samples for {_GONE_AFTER_S:g} s")
+
+    def _note(self, fault: Fault) -> None:
+        self._publish()
+        if fault is not Fault.TIMEOUT:
+            self._clock.note_loss()
+        if fault is not Fault.PAUSE:
+            self._count("timeouts" if fault is Fault.TIMEOUT else "overflows")
 
     def _take(self, read: Read) -> None:
         """Add a read to the block being filled, or start a new block with it after a gap."""
         start = self._clock.place(read.tick, read.length)
         self.flowing.set()
+        self._wait_s = _FIRST_WAIT_S
         if self._length and start != self._start + self._length:
             after_gap = self._buffer[self._length : self._length + read.length].copy()
             self._publish()
@@ -105,6 +111,8 @@ class Capture:
         if not self._length:
             self._start = start
         self._length += read.length
+        if self._length == len(self._buffer):
+            self._publish()
 
     def _publish(self) -> None:
         if self._length:

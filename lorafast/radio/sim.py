@@ -22,9 +22,8 @@ _NOISE_PER_HZ = 1e-6 / _REFERENCE_BW
 _DC_SPIKE = 0.01
 # NumPy makes noise at some 40 MS/s on one core.
 _RATE_RANGE = Span(100e3, 20e6)
-# How much of a burst the radio holds before it is played, and how soon an untimed one then starts.
+# How much of a burst the radio holds ahead of the air. An untimed one starts when it is all there.
 _TX_BUFFER_S = 2.0
-_TX_DELAY_S = 2e-3
 
 
 def _arguments(args: str) -> dict[str, float]:
@@ -47,7 +46,7 @@ class _SimTx(TxPort):
         self.rate, self._loss_db = rate, loss_db
         self.epoch_s = 0.0
         self._held: list[Samples] = []
-        self._written = self._emitted = 0
+        self._written, self._end_s = 0, 0.0
         self._burst_s: float | None = None
         self._verdict: tuple[float, Event] | None = None
 
@@ -59,34 +58,29 @@ class _SimTx(TxPort):
 
     def write(self, samples: Samples, tick: int | None, first: bool, last: bool, timeout_s: float) -> int:
         if first:
-            self._held, self._written, self._emitted, self._verdict = [], 0, 0, None
+            self._held, self._written, self._verdict = [], 0, None
             self._burst_s = None if tick is None else self.epoch_s + tick / self.rate
-        elif self._burst_s is not None and self._ahead_s() > _TX_BUFFER_S:
+        elif self._end_s - time.monotonic() > _TX_BUFFER_S:
             time.sleep(timeout_s)
             return 0
         self._held.append(samples * self._scale)
         self._written += len(samples)
-        if self._burst_s is None and (last or self._written >= _TX_BUFFER_S * self.rate):
-            self._burst_s = time.monotonic() + _TX_DELAY_S
-        if self._burst_s is not None and self._verdict is None:
-            self._emit(self._burst_s, last)
+        if last or self._burst_s is not None or self._written >= _TX_BUFFER_S * self.rate:
+            self._emit(last)
         return len(samples)
 
-    def _ahead_s(self) -> float:
-        """How long the samples emitted so far will last."""
-        assert self._burst_s is not None
-        return self._burst_s + self._emitted / self.rate - time.monotonic()
-
-    def _emit(self, burst_s: float, last: bool) -> None:
-        if self._ahead_s() < 0:
-            self._verdict = (0.0, Event.UNDERFLOW if self._emitted else Event.LATE)
+    def _emit(self, last: bool) -> None:
+        samples, self._held = np.concatenate(self._held), []
+        if self._verdict:
             return
-        for samples in self._held:
-            air.emit(air.Emission(burst_s, self._emitted, self.rate, self._freq, samples))
-            self._emitted += len(samples)
-        self._held = []
+        first = self._written - len(samples)
+        emission = air.emit(self._burst_s, first, self.rate, self._freq, samples)
+        if emission is None:
+            self._verdict = (0.0, Event.UNDERFLOW if first else Event.LATE)
+            return
+        self._burst_s, self._end_s = emission.burst_s, emission.end_s
         if last:
-            self._verdict = (burst_s + self._emitted / self.rate, Event.ACK)
+            self._verdict = (self._end_s, Event.ACK)
 
     def event(self, timeout_s: float) -> Event | None:
         due_s, event = self._verdict or (math.inf, None)

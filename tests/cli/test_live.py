@@ -51,6 +51,13 @@ def test_ctrl_c_ends_with_the_summary_and_a_recording_of_the_same_packets(tmp_pa
     )
 
 
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+def test_a_full_disk_stops_the_radio_with_its_cause():
+    ran = run("rx", "sim:", "--record=/dev/full")
+    assert ran.returncode == 1
+    assert "No space left" in ran.stderr and "Traceback" not in ran.stderr
+
+
 @posix
 def test_a_terminal_shows_load_packets_and_losses():
     import termios

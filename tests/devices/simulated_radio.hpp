@@ -206,9 +206,7 @@ public:
         burst->held.insert(burst->held.end(), samples, samples + taken);
         if (taken) burst->last_magnitude = std::abs(samples[taken - 1]);
         const bool ends = last && taken == count;
-        if (!burst->start_s && (ends || burst->held.size() >= TX_BUFFER_S * tx_rate))
-            burst->start_s = now() + 2e-3;
-        if (burst->start_s) emit();
+        if (burst->start_s || ends || burst->held.size() >= TX_BUFFER_S * tx_rate) emit();
         if (ends) end_burst();
         return taken;
     }
@@ -354,7 +352,11 @@ private:
 
     void emit()
     {
-        if (!burst->starved && !burst->dropped && (ahead_s() < 0 || bursts <= number("underflow"))) {
+        // No radio hears on while this is held, so an untimed burst cannot start in anyone's past.
+        std::lock_guard<std::mutex> held(world_lock);
+        const bool behind = burst->start_s && ahead_s() < 0;
+        if (!burst->start_s) burst->start_s = now() + 1e-3;
+        if (!burst->starved && !burst->dropped && (behind || bursts <= number("underflow"))) {
             events.emplace_back(0, Event::underflow);
             burst->starved = true;
         }
@@ -363,7 +365,6 @@ private:
         const double amplitude = std::pow(10, tx_gain / 20) / REFERENCE_AMPLITUDE;
         auto emission = std::make_shared<const Emission>(
             Emission{*burst->start_s, tx_rate, tx_freq, amplitude, first, std::exchange(burst->held, {})});
-        std::lock_guard<std::mutex> held(world_lock);
         while (!air.empty() && air.front()->end_s() < now() - KEPT_S) air.pop_front();
         if (!burst->dropped && !burst->starved) air.push_back(emission);
     }

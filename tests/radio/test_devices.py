@@ -2,13 +2,13 @@
 
 import threading
 import time
-from itertools import pairwise
 
 import numpy as np
 import pytest
 
 from lorafast import Channel, Phy, Radio, RadioError, modulate
 from lorafast.radio import TransmitError
+from lorafast.transmitter import Waveform
 
 FREQ = 868.1e6
 SF7 = Channel(freq=FREQ, sfs=(7,))
@@ -34,7 +34,7 @@ def listening(source):
 
 def beats(packets):
     """Which loop of the beacon each packet is from, and how far it is from its true time."""
-    starts = np.array([packet.start_s for packet in packets]) - FRAME_AT_S
+    starts = np.array([packet.end_s for packet in packets]) - Waveform(b"tick", Phy(), 1e6).end_s - FRAME_AT_S
     loops = np.round(starts / LOOP_S).astype(int)
     return loops.tolist(), starts - loops * LOOP_S
 
@@ -106,17 +106,17 @@ def test_a_gap_is_counted_and_the_clock_stays_true(device, beacon, hear, caplog,
 
 
 def test_an_unplugged_radio_is_reopened_with_back_off(device, beacon, hear, log, caplog):
-    with listening(device(play=beacon, unplug=0.1, away=0.9, log=log)) as radio:
+    with listening(device(play=beacon, unplug=0.1, away=1.3, log=log)) as radio:
         packets = hear(radio, 3)
         stats = radio.stats
     loops, errors = beats(packets)
     assert loops[0] == 0 and loops[1] >= 10 and loops[2] == loops[1] + 1
     # Its clock started anew, so the host measured the gap.
     assert abs(errors[1]) < 0.03 and errors[2] == pytest.approx(errors[1], abs=EXACT_S)
-    assert stats.reopens == 1 and stats.lost_samples > 0.9e6
+    assert stats.reopens == 1 and stats.lost_samples > 1.3e6
     assert len(log["open"]) == len(log["close"]) == 2
-    sought = sorted({round(float(seconds), 1) for seconds in log["sought"]})
-    assert 1 <= len(sought) <= 4 and all(b - a < 0.15 or b - a > 0.35 for a, b in pairwise(sought))
+    # Tries after 0.25 and 0.75 s fail; without back-off there would be five. SoapySDR looks twice for each.
+    assert np.sum(np.diff([0, *map(float, log["sought"])]) > 0.2) in (1, 2)
     assert "reopening it" in caplog.text and "reopened" in caplog.text
 
 

@@ -12,7 +12,8 @@ import numpy as np
 import pytest
 
 from lorafast import Channel, Phy, Radio, RadioError, listen
-from lorafast.radio import TransmitError, capture
+from lorafast.radio import TransmitError, capture, sim
+from lorafast.radio.device import Fault, Read
 
 QUIET = "sim:traffic=0"
 BUSY = "sim:traffic=100"
@@ -153,6 +154,21 @@ def test_a_decoder_that_falls_behind_is_reported_and_keeps_true_time(monkeypatch
         assert radio.stats.lost_samples == radio.stats.receiver.lost_samples >= 0.3 * radio.rate
     assert packet.start_s == pytest.approx(burst.start_s, abs=1e-6)
     assert "decoding fell behind" in caplog.text
+
+
+@pytest.mark.parametrize("answer", [Read(0), Fault.OVERFLOW])
+def test_a_driver_that_answers_without_samples_is_reopened(monkeypatch, until, answer):
+    monkeypatch.setattr(capture, "_GONE_AFTER_S", 0.05)
+    with Radio(QUIET, channels=SF7) as radio:
+        monkeypatch.setattr(sim.SimDevice, "read", lambda *_: answer)
+        until(lambda: radio.stats.reopens)
+
+
+def test_a_burst_longer_than_the_radios_buffer_is_whole(monkeypatch, hear):
+    monkeypatch.setattr(sim, "_TX_BUFFER_S", 0.2)
+    with Radio(QUIET, channels=SF7) as radio:
+        radio.send(bytes(range(255))).wait()
+        assert hear(radio)[0].payload == bytes(range(255))
 
 
 def test_two_listening_threads_share_the_packets_and_end_on_close(until):
