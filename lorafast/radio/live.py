@@ -29,7 +29,7 @@ class Live:
         self._stream: Stream | None = None
         self.sender: Sender | None = None
         with ExitStack() as parts:
-            self._link = link = Link(source, sources.opener(source), settings)
+            self._link = link = Link(source.removesuffix(":"), sources.opener(source), settings)
             parts.callback(link.close)
             self.rate, self.center, self.channels = link.rate, link.center, link.channels
             # Planning FFTs takes a while, so it comes before the start: the radio would overflow meanwhile.

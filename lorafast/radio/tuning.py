@@ -13,6 +13,8 @@ _USABLE = 0.8
 _STRETCH = 1.125
 # The spike stays this share of a bandwidth from a channel's edge: a frame 35 ppm off at 868 MHz is clear.
 _GUARD = 0.25
+# Flicker noise widens the spike, so a narrower channel keeps as far from it as one of this bandwidth.
+_NARROWEST_GUARDED = 125e3
 
 
 def absolute(channels: Channel | Iterable[Channel] | None, center: float | None) -> tuple[Channel, ...]:
@@ -31,7 +33,7 @@ def absolute(channels: Channel | Iterable[Channel] | None, center: float | None)
 
 def _band(channel: Channel, guard: float = 0.0) -> Span:
     assert channel.freq is not None
-    reach = channel.bw * (0.5 + guard)
+    reach = channel.bw / 2 + guard * max(channel.bw, _NARROWEST_GUARDED)
     return Span(channel.freq - reach, channel.freq + reach)
 
 

@@ -52,6 +52,7 @@ def test_ctrl_c_ends_with_the_summary_and_a_recording_of_the_same_packets(tmp_pa
 
 
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+@pytest.mark.slow
 def test_a_full_disk_stops_the_radio_with_its_cause():
     ran = run("rx", "sim:", "--record=/dev/full")
     assert ran.returncode == 1
@@ -59,6 +60,7 @@ def test_a_full_disk_stops_the_radio_with_its_cause():
 
 
 @posix
+@pytest.mark.slow
 def test_a_terminal_shows_load_packets_and_losses():
     import termios
 

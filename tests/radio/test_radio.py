@@ -226,6 +226,7 @@ radio.send(b"still queued at exit", at=radio.now_s + 100)
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="no fork on this system")
+@pytest.mark.slow
 def test_a_forked_child_is_refused_and_an_open_radio_does_not_hold_up_the_exit():
     ran = subprocess.run(
         [sys.executable, "-Wignore", "-c", FORKING], capture_output=True, text=True, timeout=60

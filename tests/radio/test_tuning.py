@@ -59,6 +59,11 @@ def test_in_a_band_without_gaps_the_spike_is_inside_no_channel(moves_lo):
     assert clearance(spike, slots) >= 0
 
 
+def test_a_narrow_channel_is_kept_well_away_from_the_spike():
+    _, _, spike = tune([Channel(freq=433.5e6, bw=7.8e3)], moves_lo=False)
+    assert abs(spike - 433.5e6) > 50e3
+
+
 def test_a_narrow_radio_takes_the_part_of_a_plan_with_most_channels():
     channels = [Channel(freq=freq) for freq in (433.175e6, 868.1e6, 868.3e6, 868.5e6, 915e6)]
     rate, center, _ = tune(channels, moves_lo=False, rates=(2.4e6,))
