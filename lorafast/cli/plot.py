@@ -25,12 +25,14 @@ _SUFFIXES = (".png", ".svg", ".pdf")
 
 def _target(file: str, output: str | None, number: int | None, overwrite: bool) -> Path:
     """Where the picture goes. Whatever would keep it from there is said before the work starts."""
+    from lorafast.recordings.writing import refuse_to_replace
+
     stem = "stdin" if file == "-" else Path(file).stem
     path = Path(output or f"{stem}{f'-frame{number}' if number else ''}.png")
     if path.suffix.lower() not in _SUFFIXES:
         raise ValueError(f"--output must end in one of {', '.join(_SUFFIXES)}, not {path.name!r}")
-    if path.exists() and not overwrite:
-        raise RecordingError(f"{path} exists; pass --overwrite to replace it")
+    if not overwrite:
+        refuse_to_replace(str(path))
     if not path.parent.is_dir():
         raise RecordingError(f"{path}: there is no folder {path.parent}")
     if find_spec("matplotlib") is None:

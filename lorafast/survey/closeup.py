@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from lorafast import stages
+from lorafast._text import with_prefix
 from lorafast.channels import Channel
 from lorafast.errors import LorafastError
 from lorafast.outputs.text import describe
@@ -58,6 +59,8 @@ def closeup(recording: Recording, frame: TracedPacket, number: int) -> Figure:
     _draw_symbols(symbols, dechirped(recording, frame), frame)
     carrier.plot(frame.symbol_cfo_hz, ".-")
     carrier.set(ylabel="Carrier offset (Hz)")
+    channel = with_prefix(frame.offset_hz if frame.freq_hz is None else frame.freq_hz, "Hz")
+    carrier.set_title(f"From the channel at {channel}", loc="right", fontsize=9)
     nominal_s = frame.symbol_start_s[0] + np.arange(len(frame.symbols)) * symbol_s(frame)
     timing.plot((frame.symbol_start_s - nominal_s) * frame.bw_hz, ".-")
     timing.set(xlabel="Data symbol", ylabel="Timing drift (chips)")

@@ -70,15 +70,17 @@ def _lasting(leads: Leads) -> Leads:
         alike = reduce(np.logical_and, (key[one] == key[other] for key in (strips, lengths, leads["bw"])))
         paired = alike & (leads["start"][other] <= leads["stop"][one])
         keep[one[paired]] = keep[other[paired]] = True
-    return leads[keep]
+    return np.compress(keep, leads)
 
 
 def _spur_gains(recording: Recording, size: int, start: int, stop: int) -> Power:
     """What to multiply each bin by to level the DC spike and steady carriers with their surroundings."""
     length = _SPUR_PROBE_ROWS * size // 2
+    firsts = np.linspace(start, max(stop - length, start), _SPUR_PROBES).astype(np.int64).tolist()
+    # A probe's first row is half zeros, which smears a spur over its neighbours.
     probes = [
-        sum(power.sum(axis=0) for power in spectra(recording, size, first, min(first + length, stop)))
-        for first in np.linspace(start, max(stop - length, start), _SPUR_PROBES).astype(np.int64).tolist()
+        np.concatenate(list(spectra(recording, size, first, min(first + length, stop))))[1:].sum(axis=0)
+        for first in firsts
     ]
     steady = np.quantile(np.array(probes), 0.25, axis=0)
     around = ndimage.median_filter(steady, _SPUR_NEIGHBOURS, mode="wrap")

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from pathlib import PurePath
 from statistics import median
 
 import numpy as np
@@ -45,7 +46,7 @@ def overview(recording: Recording, start: int, stop: int, frames: Sequence[Packe
 
 def short_name(recording: Recording) -> str:
     """The file's name, fit for a title."""
-    return printable(recording.path.name if recording.path else recording.name)[:80]
+    return printable(PurePath(recording.name).name)[:80]
 
 
 def draw_spectrogram(

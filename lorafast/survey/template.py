@@ -32,7 +32,7 @@ _LEAST_EDGE = 0.06
 # A clear edge is this many thresholds, this many ripples, and this high; a frame at 0 dB gives ln 2.
 _CLEAR_THRESHOLDS, _CLEAR_RIPPLES, _LEAST_CLEAR_EDGE = 2.0, 4.0, 0.3
 # Below this share of the band's mean power, a box may be a strong signal's splatter, and must be clear.
-_SHADOW = 0.3
+_SHADOW = 0.03
 # Below this share, it is silence: the distortion of an 8-bit radio reaches about that far.
 _SILENCE = 1e-4
 # The lower quartile of the distance between two normal values, in standard deviations of one.
