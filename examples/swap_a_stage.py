@@ -19,7 +19,7 @@ experiments = {
     "real parts": lab.PerfectSync(phy, length=64, swap={"dechirp": coherent_dechirp}),
 }
 # One seed gives both the same payloads and the same noise.
-curves = {name: list(lab.sweep(each, [-13, -12, -11], frames=200)) for name, each in experiments.items()}
+curves = {name: list(lab.sweep(each, [-13, -12, -11], frames=100)) for name, each in experiments.items()}
 
 print("SNR dB", *curves, sep="  ")
 for theirs, ours in zip(*curves.values(), strict=True):

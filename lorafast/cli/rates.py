@@ -19,9 +19,7 @@ if TYPE_CHECKING:
 
 _RULES = click.Choice(["best", "paper"])
 _FILE = click.Path(dir_okay=False, readable=False, path_type=Path)
-_HEADING = (
-    f"{'SNR dB':>7} {'frames':>8} {'found':>8} {'BER':>9} {'SER':>9} {'PER':>9} {'PER, 95 %':>19} undetected"
-)
+_HEADING = " SNR dB  frames   found      BER      SER      PER          PER, 95 % delivered undetected"
 
 
 def _experiment(**given: Any) -> dict[str, Any]:
@@ -70,11 +68,11 @@ def _shown(value: float, style: str) -> str:
 
 
 def _row(point: "Point") -> str:
-    rates = " ".join(f"{_shown(rate, '.2e'):>9}" for rate in (point.ber, point.ser, point.per))
+    counts = f"{_shown(point.snr_db, '.2f'):>7} {point.frames:7} {point.found:7}"
+    rates = " ".join(f"{_shown(rate, '.2e'):>8}" for rate in (point.ber, point.ser, point.per))
     interval = " to ".join(_shown(end, ".1e") for end in (point.per_low, point.per_high))
     gain = "" if math.isnan(point.gain_db) else f"  (gain {point.gain_db:g} dB)"
-    counts = f"{_shown(point.snr_db, '.2f'):>7} {point.frames:8} {point.found:8}"
-    return f"{counts} {rates} {interval:>19} {point.undetected:10}{gain}"
+    return f"{counts} {rates} {interval:>18} {point.delivered:9} {point.undetected:10}{gain}"
 
 
 def _print(line: str) -> None:

@@ -75,9 +75,9 @@ class _Task:
     settings: dict[str, Any]
 
     def _lost_before(self, sample: int) -> int:
-        return max(
-            (capture.lost for capture in self.recording.captures if capture.start <= sample), default=0
-        )
+        """A gap after the last sample is no part of the recording."""
+        sample = min(sample, (self.recording.samples or 0) - 1)
+        return max((each.lost for each in self.recording.captures if each.start <= sample), default=0)
 
     def _edge_s(self, sample: int) -> float:
         """A frame may end after the last sample, and is then the last chunk's."""

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-# Samples made at a time: the temporary arrays stay in the level-2 cache.
-_PIECE = 1 << 15
+# Samples made at a time: larger temporary arrays are fresh pages from the system, at twice the cost.
+_PIECE = 1 << 13
 _TO_UNIT = np.float32(2.0**-32)
 
 

@@ -24,6 +24,8 @@ _FLOOR = 1e-5
 FRAMES, _ERRORS = 5000, 150
 _SF, _LENGTH = 7, 64
 _SPAN_DB = (-13.0, -6.0)
+# The default receiver's curves start lower, for at 4/8 little of one lies in the paper's span.
+_DEFAULT_FROM_DB = -14.0
 # Coded curves fall twice as fast.
 _STEPS_DB = {False: 1.0, True: 0.5}
 # A crystal that is off by up to 20 ppm at 868 MHz.
@@ -49,7 +51,8 @@ def _name(coded: bool, curve: str) -> str:
 
 def _down_to_floor(experiment: Experiment, **settings: Any) -> Generator[Point, None, None]:
     step = _STEPS_DB[experiment.coded]
-    levels = np.arange(_SPAN_DB[0], _SPAN_DB[1] + step / 2, step)
+    is_default = isinstance(experiment, Link) and experiment.decoder == "best"
+    levels = np.arange(_DEFAULT_FROM_DB if is_default else _SPAN_DB[0], _SPAN_DB[1] + step / 2, step)
     with closing(sweep(experiment, levels, **settings)) as points:
         for point in points:
             yield point
@@ -100,13 +103,13 @@ def gaps(curves: plots.Curves) -> Iterator[str]:
 
 def draw(curves: plots.Curves, path: str | os.PathLike[str]) -> None:
     figure = plots.new_figure()
-    span_db = (_SPAN_DB[0] - 0.15, _SPAN_DB[1] + 0.15)
+    span_db = (_DEFAULT_FROM_DB - 0.15, _SPAN_DB[1] + 0.15)
     for axes, (coded, panel) in zip(figure.subplots(1, 2, sharey=True), _PANELS.items(), strict=True):
         plots.frame(axes, f"SF{_SF}, {_LENGTH} bytes, {panel.lower()}", span_db, _FLOOR)
         plots.draw(
             axes,
             "ber",
-            {c.capitalize()[0] + c[1:]: curves.get(_name(coded, c), []) for c in _experiments(coded)},
+            {c[0].upper() + c[1:]: curves.get(_name(coded, c), []) for c in _experiments(coded)},
         )
         if not coded:
             plots.draw_theory(axes, _SF, span_db)

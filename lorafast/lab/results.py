@@ -13,8 +13,6 @@ from scipy import special
 
 # Each tail of a 95 % interval.
 _TAIL = 0.025
-# Under this many frames with errors, their spread says too little about the size of a burst.
-_FEWEST_BURSTS = 5
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -68,11 +66,13 @@ class Count:
         self.squares += other.squares
 
     def _effective_trials(self) -> float:
-        if self.bad_frames < _FEWEST_BURSTS or self.errors == self.trials:
+        if self.frames < 2 or not 0 < self.errors < self.trials:
             return self.frames
         spread = (self.squares - self.errors**2 / self.frames) * self.frames / (self.frames - 1)
         binomial = self.errors * (1 - self.errors / self.trials)
-        return max(self.trials * binomial / max(spread, binomial), self.frames)
+        # Only bad frames tell the size of a burst, so they are the degrees of freedom.
+        doubt = float(special.stdtrit(self.bad_frames, _TAIL) / special.ndtri(_TAIL)) ** 2
+        return max(self.trials * binomial / max(spread, binomial) / doubt, self.frames)
 
     def estimate(self) -> tuple[float, float, float]:
         """The rate, and the low and the high end of its interval."""

@@ -5,13 +5,13 @@ of their tasks, so what is made of them does not depend on the workers.
 """
 
 import logging
+from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
-from functools import partial
-from itertools import islice
+from itertools import islice, takewhile
 from typing import Any, TypeVar
 
 from lorafast import _checks
@@ -27,29 +27,70 @@ _CONNECT_S = 5
 _WAIT_FOR_WORKERS_S = 60
 
 
-@dataclass(frozen=True)
-class Workers:
-    submit: Callable[..., Any]
-    """Takes a function, and returns a future of its result."""
-    threads: Callable[[], int]
+class Workers(ABC):
+    @abstractmethod
+    def _threads(self) -> int: ...
+
+    @abstractmethod
+    def _submit(self, task: Callable[[], object]) -> Any:
+        """A future of the task's result."""
+
+    @abstractmethod
+    def _collect(self, futures: deque[Any]) -> list[Any]:
+        """The results of the first future, and perhaps of those right after it."""
 
     def run(self, tasks: Iterable[Callable[[], T]]) -> Iterator[T]:
         """Each task's result, in order. Tasks are taken from `tasks` only as threads come free."""
         waiting = iter(tasks)
         pending: deque[Any] = deque()
         while True:
-            room = _TASKS_PER_THREAD * max(self.threads(), 1) - len(pending)
-            pending.extend(map(self.submit, islice(waiting, max(room, 0))))
+            room = _TASKS_PER_THREAD * max(self._threads(), 1) - len(pending)
+            pending.extend(map(self._submit, islice(waiting, max(room, 0))))
             if not pending:
                 return
-            yield pending.popleft().result()
+            for result in self._collect(pending):
+                pending.popleft()
+                yield result
+
+
+@dataclass
+class _Local(Workers):
+    pool: ThreadPoolExecutor
+    threads: int
+
+    def _threads(self) -> int:
+        return self.threads
+
+    def _submit(self, task: Callable[[], object]) -> Any:
+        return self.pool.submit(task)
+
+    def _collect(self, futures: deque[Any]) -> list[Any]:
+        return [futures[0].result()]
+
+
+@dataclass
+class _Cluster(Workers):
+    """The scheduler runs the tasks of a worker that dies again, on the others."""
+
+    client: Any
+
+    def _threads(self) -> int:
+        return sum(self.client.nthreads().values())
+
+    def _submit(self, task: Callable[[], object]) -> Any:
+        return self.client.submit(task, pure=False)
+
+    def _collect(self, futures: deque[Any]) -> list[Any]:
+        """All that are ready in one request: one each would hold back a large cluster."""
+        ready = list(takewhile(lambda future: future.status == "finished", futures))
+        return list(self.client.gather(ready or [futures[0]]))
 
 
 @contextmanager
 def _local(threads: int) -> Iterator[Workers]:
     pool = ThreadPoolExecutor(threads, thread_name_prefix="lorafast-lab")
     try:
-        yield Workers(pool.submit, lambda: threads)
+        yield _Local(pool, threads)
     finally:
         pool.shutdown(cancel_futures=True)
 
@@ -78,18 +119,32 @@ def _await_a_worker(client: Any, address: str) -> None:
 
 
 @contextmanager
+def _no_tracebacks_from(name: str) -> Iterator[None]:
+    """Dask logs a traceback when it cannot reach a lost scheduler. The error raised says it all."""
+
+    def keep(record: logging.LogRecord) -> bool:
+        return not record.exc_info
+
+    logging.getLogger(name).addFilter(keep)
+    try:
+        yield
+    finally:
+        logging.getLogger(name).removeFilter(keep)
+
+
+@contextmanager
 def _cluster(address: str) -> Iterator[Workers]:
-    """The scheduler runs the tasks of a worker that dies again, on the others."""
-    with _connect(address) as client:
+    with _no_tracebacks_from("distributed.client"), _connect(address) as client:
         from distributed import KilledWorker
-        from distributed.comm.core import CommClosedError
 
         try:
             _await_a_worker(client, address)
-            yield Workers(partial(client.submit, pure=False), lambda: sum(client.nthreads().values()))
+            yield _Cluster(client)
         except KilledWorker as error:
             raise LorafastError(f"one task killed several workers of {address}; see their logs") from error
-        except (CancelledError, CommClosedError) as error:
+        except Exception as error:
+            if client.status == "running" and not isinstance(error, CancelledError):
+                raise
             raise LorafastError(f"the connection to the scheduler at {address} was lost") from error
 
 

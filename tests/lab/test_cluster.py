@@ -16,7 +16,7 @@ from lorafast.lab import workers
 
 distributed = pytest.importorskip("distributed")
 LOOPBACK_ONLY = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-LINK = lab.Link(length=32, air=lab.Air(crystal_ppm=(-20, 20)), decoder="paper")
+LINK = lab.Link(length=8, air=lab.Air(crystal_ppm=(-20, 20)), decoder="paper")
 
 
 @dataclass
@@ -61,13 +61,13 @@ def cluster(tmp_path):
 @pytest.mark.slow
 def test_results_equal_the_local_ones_though_workers_are_killed_midway(cluster, long_recording, command):
     first, second, _ = cluster.start_workers(3)
-    run = {"snr_db": [-10, -8], "frames": 600, "errors": 300}
+    run = {"snr_db": [-10, -8], "frames": 800, "errors": 150}
     points = list(lab.sweep(LINK, **run, cluster=cluster.address, progress=lambda *_: first.kill()))
     assert first.wait(5) != 0
     assert points == list(lab.sweep(LINK, **run))
 
     path, payloads = long_recording
-    decoding = {"rate": 250e3, "channels": lf.Channel(sfs=(7,)), "chunk_s": 0.5}
+    decoding = {"rate": 250e3, "channels": lf.Channel(sfs=(7,)), "chunk_s": 1.0}
     chunks = lab.decode_recordings([path, path], cluster=cluster.address, **decoding)
     head = next(chunks)
     second.kill()
@@ -81,12 +81,12 @@ def test_results_equal_the_local_ones_though_workers_are_killed_midway(cluster, 
 def test_a_lost_scheduler_ends_a_sweep_with_a_message_and_its_rows(cluster, command):
     cluster.start_workers(1)
     csv = cluster.folder / "rates.csv"
-    sim = command(f"sim --snr 0:99:1 --frames 200 --csv {csv} --cluster {cluster.address}")
-    assert [sim.stdout.readline() for _ in range(3)][-1].split()[:2] == ["0.00", "200"]
+    sim = command(f"sim --snr 0:99:0.1 --frames 20 --csv {csv} --cluster {cluster.address}")
+    assert [sim.stdout.readline() for _ in range(3)][-1].split()[:2] == ["0.00", "20"]
     cluster.processes[0].kill()
     _, said = sim.communicate(timeout=60)
     assert (sim.returncode, "was lost" in said, "Traceback" in said) == (1, True, False)
-    assert next(iter(lab.read_csv(csv).values()))[0].frames == 200
+    assert next(iter(lab.read_csv(csv).values()))[0].frames == 20
 
 
 @pytest.mark.slow

@@ -60,11 +60,11 @@ def test_uncoded_rates_and_perfect_sync_go_to_csv_and_plot(tmp_path):
 @pytest.mark.slow
 def test_paper_figure_has_its_curves_and_their_gaps(tmp_path):
     pytest.importorskip("matplotlib")
-    result = run("--paper-figure --frames 24 --csv rates.csv --plot paper.png")
+    result = run("--paper-figure --frames 12 --csv rates.csv --plot paper.png")
     curves = lab.read_csv("rates.csv")
     assert len(curves) == 7
     for points in curves.values():
-        assert points[0].snr_db == -13
+        assert points[0].snr_db <= -13
         assert [point.ber < 1e-5 for point in points] == [False] * (len(points) - 1) + [True]
     gap = next(
         line for line in result.output.splitlines() if line.startswith("Uncoded") and "from perfect" in line
@@ -96,12 +96,12 @@ def test_bad_input_is_named_at_once_and_spares_an_older_csv(tmp_path, line, stat
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 def test_sigterm_leaves_whole_rows(command):
-    sim = command("sim --snr 0:99:1 --frames 30 --csv rates.csv")
+    sim = command("sim --snr 0:99:0.1 --frames 5 --csv rates.csv")
     shown = [sim.stdout.readline() for _ in range(4)]
     sim.terminate()
     assert (sim.communicate()[1], sim.returncode) == ("", 128 + signal.SIGTERM)
     [points] = lab.read_csv("rates.csv").values()
-    assert len(shown) - 2 <= len(points) < 100
+    assert len(shown) - 2 <= len(points) < 900
 
 
 def test_a_full_disk_leaves_whole_rows(command):

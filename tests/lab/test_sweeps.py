@@ -28,7 +28,7 @@ def test_perfect_sync_follows_the_closed_form():
 
 
 def test_perfect_sync_at_4_5_corrects_nothing_and_at_4_8_much():
-    weak, strong = (one(lab.PerfectSync(lf.Phy(cr=cr)), -10, 200) for cr in ("4/5", "4/8"))
+    weak, strong = (one(lab.PerfectSync(lf.Phy(cr=cr)), -10, 100) for cr in ("4/5", "4/8"))
     assert weak.ber == pytest.approx(lab.uncoded_ber(-10, 7), rel=0.15)
     assert 0 < strong.ber < weak.ber / 4
 

@@ -13,6 +13,7 @@ from lorafast import lab
 from lorafast.cli import main
 from lorafast.lab import paper
 from lorafast.lab.protocol import BEGIN, END, Protocol
+from lorafast.recordings import create_recording
 
 BED = lab.Testbed(length=16, freq=868.1e6, gains=[-10, 20], frames=12, seed=7)
 AIR = lab.Air(crystal_ppm=12, drift_hz_s=100)
@@ -90,6 +91,17 @@ def test_a_point_counts_only_between_both_its_markers(measured):
     assert measured([*joined_late, *cut_short]) == []
     [again] = measured([*cut_short, *step(20, frames([1, 2], 20))])
     assert again.found == 2
+
+
+def test_lost_samples_bring_a_warning_and_spoil_no_other_frame(tmp_path, caplog):
+    with create_recording(tmp_path / "gap.sigmf-meta", 250e3, center=BED.freq) as writer:
+        writer.write(np.concatenate([marker(BEGIN, -10), frames(range(5), -5)]))
+        writer.skip(125_000)
+        writer.write(np.concatenate([frames(range(8, 12), -5), marker(END, -10)]))
+    with lf.Radio(tmp_path / "gap.sigmf-meta", channels=BED.channel) as radio:
+        [point] = BED.measure(radio)
+    assert (point.found, point.per, point.snr_db) == (9, 0.25, pytest.approx(-5, abs=0.5))
+    assert "0.500 s of samples were lost" in caplog.text
 
 
 def test_a_sender_with_other_settings_is_named(measured, caplog):
