@@ -65,8 +65,8 @@ typedef struct {
     float (*level)(float *highest, const lf_iq *in, ptrdiff_t n);
     /* Returns the index of the highest power, and stores the two highest. */
     ptrdiff_t (*peak)(float *highest, const lf_iq *in, ptrdiff_t n);
-    /* Powers at every half bin, times `scale`, rounded and cut off at 255. Reads n + 1 bins; the
-     * half bin after k is (in[k] - in[k + 1]) / sqrt(2). */
+    /* Powers at every half bin, times `scale`, rounded and cut off at 255. Reads bins -1 to n + 1.
+     * The half bin after k is in[k] - in[k + 1] + (in[k - 1] - in[k + 2]) / 3, scaled to the same noise. */
     void (*quantise)(uint8_t *out, const lf_iq *in, float scale, ptrdiff_t n);
     /* sums += added - removed, on n values. Returns the bitwise or of the sums. */
     unsigned (*slide)(uint16_t *sums, const uint8_t *added, const uint8_t *removed, ptrdiff_t n);

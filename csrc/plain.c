@@ -143,9 +143,10 @@ static uint8_t to_byte(float x) { return x < 255 ? (uint8_t)(x + .5f) : 255; }
 
 static void quantise(uint8_t *out, const float *in, float scale, ptrdiff_t n) {
     for (ptrdiff_t i = 0; i < 2 * n; i += 2) {
-        const float between[2] = {in[i] - in[i + 2], in[i + 1] - in[i + 3]};
+        const float between[2] = {in[i] - in[i + 2] + (in[i - 2] - in[i + 4]) / 3,
+                                  in[i + 1] - in[i + 3] + (in[i - 1] - in[i + 5]) / 3};
         out[i] = to_byte(scale * power(in + i));
-        out[i + 1] = to_byte(scale / 2 * power(between));
+        out[i + 1] = to_byte(scale * .45f * power(between));
     }
 }
 

@@ -197,10 +197,11 @@ static ptrdiff_t peak(float *highest, const float *in, ptrdiff_t n) {
 }
 
 static void quantise(uint8_t *out, const float *in, float scale, ptrdiff_t n) {
-    const vec scales = vpair(scale, scale / 2);
+    const vec scales = vpair(scale, scale * .45f);
     ptrdiff_t i = 0;
     for (; i + W <= 2 * n; i += W) {
-        const vec x = vload(in + i), between = vsub(x, vload(in + i + 2));
+        const vec x = vload(in + i), outer = vsub(vload(in + i - 2), vload(in + i + 4));
+        const vec between = vfma(outer, vset(1 / 3.f), vsub(x, vload(in + i + 2)));
         const vec a = vwhere_bit(1, between, x), b = vswap(vwhere_bit(1, x, between));
         vstore_u8(out + i, vmin(vmul(scales, vfma(a, a, vmul(b, b))), vset(255)));
     }

@@ -19,8 +19,10 @@ cdef enum:
     # Of a header's 20 bits, this many are fixed by the others.
     HEADER_CHECK_BITS = 9
 
-# Bins tried for each symbol, by coding rate: about a thousand readings a block at most.
-cdef int[5] TRIED_BINS = [0, 4, 3, 3, 2]
+# Bins tried for each symbol, by coding rate: about a thousand readings a block. One more bin is tried if the
+# best reading falls this far short of the best bins. A header that falls much further short is an accident.
+cdef int[5] TRIED_BINS = [0, 4, 3, 2, 2]
+cdef float POOR_FIT = 7, UNSOUND_FIT = 50
 # A reading that is e^14 times less likely than the best could not be trusted even if it passed the CRC.
 cdef float MARGIN = 14
 
@@ -59,7 +61,7 @@ cdef struct Search:
     const Symbol* symbols
     const Format* format
     const InformationSet* set
-    int rows, cr, offset
+    int rows, cr, offset, tried
     bint is_header
     int used  # the rows that hold data, not padding
     float least  # the score that a reading must beat
@@ -99,7 +101,7 @@ cdef float search_block(Choices* choices, Symbol* symbols, const Format* format,
     Returns the log-odds that the block is there, against noise.
     """
     cdef Search search
-    cdef int column, k, i
+    cdef int column, k
     cdef const int* bins
     cdef float ceiling = 0
     start_search(&search, choices, symbols, format, block, offset)
@@ -110,12 +112,14 @@ cdef float search_block(Choices* choices, Symbol* symbols, const Format* format,
                 search.words[column][k] = word_at(&search, column, bins[k])
                 search.scores[column][k] = symbols[column].scores[bins[k]] - symbols[column].snr
             ceiling += search.scores[column][0]
-        for i in range(set_counts[search.cr]):
-            search.set = &sets[search.cr][i]
-            descend(&search, 0, ceiling)
+        try_sets(&search, TRIED_BINS[search.cr], ceiling)
+        if search.tried < KEPT_BINS and not (choices.count and choices.best[0].score > ceiling - POOR_FIT):
+            try_sets(&search, search.tried + 1, ceiling)
     if choices.count == 0:
         return -1e30
     if search.is_header:
+        if choices.best[0].score < ceiling - UNSOUND_FIT:
+            return -1e30
         drop_other_headers(choices)
     return choices.best[0].score - M_LN2 * (4 * search.rows - HEADER_CHECK_BITS * search.is_header)
 
@@ -138,11 +142,19 @@ cdef bint accept_peaks(Search* search) noexcept nogil:
     return True
 
 
+cdef void try_sets(Search* search, int tried, float ceiling) noexcept nogil:
+    cdef int i
+    search.tried = tried
+    for i in range(set_counts[search.cr]):
+        search.set = &sets[search.cr][i]
+        descend(search, 0, ceiling)
+
+
 cdef void descend(Search* search, int depth, float ceiling) noexcept nogil:
     """Pick a bin for each chosen symbol. `ceiling` is the score if every symbol still open had its best."""
     cdef int k, column = search.set.chosen[depth]
     cdef float score
-    for k in range(TRIED_BINS[search.cr]):
+    for k in range(search.tried):
         score = ceiling + search.scores[column][k] - search.scores[column][0]
         if score <= search.least:
             return

@@ -20,7 +20,9 @@ cdef enum:
 # A wrong payload passes by chance once in e^11.1, so one that was e^-8.5 likely is then right 13 times in 14.
 cdef float LEAST_LIKELY = 8.5
 # A payload must be this much likelier than any other that passes.
-cdef float RIVAL_MARGIN = 3.0
+cdef float RIVAL_MARGIN = 4.0
+import os  # DBG
+RIVAL_MARGIN = float(os.environ.get('RM', RIVAL_MARGIN)); LEAST_LIKELY = float(os.environ.get('LL', LEAST_LIKELY))  # DBG
 
 
 cdef struct Reading:

@@ -8,6 +8,10 @@ from libc.math cimport fabsf
 from libc.stdint cimport uint8_t
 from libc.stdlib cimport malloc
 from libc.string cimport memset
+from libc.stdio cimport printf, fflush  # DBG
+import os  # DBG
+from .symbol cimport score_of  # DBG
+cdef bint DBG = 'DBG' in os.environ  # DBG
 
 from .block cimport decide_hard, search_block
 from .chirp cimport data_cycles, quarter_chips
@@ -37,7 +41,7 @@ cdef float CONVENTION_ODDS = 4
 # From 14 dB a symbol, decisions are good enough to subtract, and the symbols would start false candidates.
 cdef float SUBTRACT_FROM_SNR = 25, SUBTRACT_FROM_CONFIDENCE = 0.999
 # Log-odds against noise. The faintest headers that lead to a packet have 45 ± 10.
-cdef float LEAST_HEADER = 8, LEAST_UNCHECKED_FRAME = 25, CLEAR_PREAMBLE = 60
+cdef float LEAST_HEADER = -8, LEAST_WITH_PREAMBLE = 48, LEAST_UNCHECKED_FRAME = 25, CLEAR_PREAMBLE = 60
 # Low data rate optimisation is ruled out this far behind the other setting.
 cdef float LDRO_MARGIN = 25
 # A frame has gone after three blocks without a trace of it.
@@ -179,6 +183,9 @@ cdef bint try_timing(Frame* frame, Header* header, Timing timing) noexcept nogil
         steady &= frame.symbols[i].sure and fabsf(header.marks[3 + i].value.imag) < header.marks[3 + i].value.real
     header.score = decode_block(frame, &header.choices, &frame.formats[0]) + TIMING_ODDS[<int>timing]
     header.after = frame.now
+    if DBG:  # DBG
+        for i in range(8): printf('S %d %.1f %.1f %.2f %.2f\n', frame.symbols[i].peak, frame.symbols[i].snr, score_of(&frame.symbols[i], frame.symbols[i].peak), magnitude(frame.symbols[i].bins[frame.symbols[i].peak])/track.amplitude, frame.symbols[i].metric.limit)  # DBG
+    if DBG: printf('H %d %.1f %d jumps %.2f coh %d at %.1f\n', <int>timing, header.score, steady, track.jumps, track.coherent, frame.preamble.track.start); fflush(NULL)  # DBG
     return steady and track.coherent and track.jumps < 0.3
 
 
@@ -193,7 +200,7 @@ cdef void read_first_block(Frame* frame) noexcept nogil:
         if other.score > best.score:
             best = other
     frame.now, frame.published = best.after, best.published
-    if best.score < LEAST_HEADER:
+    if best.score < max(LEAST_HEADER, LEAST_WITH_PREAMBLE - frame.preamble.score):
         end(frame, BAD_HEADER if frame.preamble.score > CLEAR_PREAMBLE else NOTHING)
         return
     transpose_words(nibbles, best.choices.best[0].words, HEADER_NIBBLES, 4)

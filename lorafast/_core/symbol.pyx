@@ -14,7 +14,7 @@ from .track cimport Errors, correct
 
 # Scores assume at most 13 dB a symbol, or an interferer would rule them. The track trusts up to 22 dB.
 most_snr = 20
-cdef float MOST_TRACKED_SNR = 150
+cdef float MOST_TRACKED_SNR = 150, OWN_TIMING_SNR = 500
 # Log of the chance that the phase has jumped just before a symbol.
 cdef float JUMP_ODDS = -6
 # A peak dominates when it is 5 dB over the next bin and 13 dB over the noise.
@@ -117,6 +117,7 @@ cdef Mark learn(Track* track, const Tap* tap, const Symbol* symbol, int bin, bin
     cdef float leeway = 0.3 * amplitude + 2 * sqrtf(symbol.noise), into = <float>bin / symbol.n
     cdef Mark mark = mark_of(track, value, bin, down)
     cdef Errors errors
+    cdef double nudge
     if track.coherent and not symbol.dominant and power(value - amplitude) > leeway * leeway:
         # Another sender shares the bin.
         mark.value = amplitude
@@ -129,13 +130,16 @@ cdef Mark learn(Track* track, const Tap* tap, const Symbol* symbol, int bin, bin
         errors.start = -sweep * tone_offset(symbol.bins, tap, bin, bin)
         errors.overlap = 1 - 6 * into * (1 - into)
         correct(track, &errors)
+        # A strong chirp tells its own timing better than the track does.
+        nudge = errors.start * size * size / (size * size + OWN_TIMING_SNR * symbol.noise)
+        mark.start, mark.phase = mark.start + nudge, mark.phase + nudge * mark.cfo / symbol.n
     # A clear peak in the right phase at another height is a step in gain: follow it quickly.
-    cdef bint stepped = symbol.dominant and not symbol.sure and bin == symbol.peak and (
+    cdef bint stepped = symbol.dominant and bin == symbol.peak and fabsf(size - amplitude) > leeway and (
         not track.coherent or fabsf(value.imag) < 0.5 * value.real)
     if stepped:
         track.amplitude += 0.7 * (size - amplitude)
     else:
-        size = value.real if track.coherent and not symbol.dominant else size
+        size = value.real if track.coherent and not symbol.dominant and value.real > 0.7 * size else size
         track.amplitude += 0.06 * confidence * clamp(size - amplitude, -amplitude, amplitude)
     track.noise += 0.2 * (min(symbol.spread, 4 * track.noise + TINY) - track.noise)
     return mark

@@ -6,7 +6,7 @@ from .tracker cimport Candidate
 cdef enum:
     # Eight upchirps, two sync symbols, two downchirps.
     PREAMBLE_MARKS = 12
-    MAX_PREAMBLES = 2
+    MAX_PREAMBLES = 3
 
 
 cdef struct Preamble:

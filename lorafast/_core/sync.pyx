@@ -7,7 +7,11 @@ symbol by symbol, and judged by their likelihood.
 """
 
 from libc.math cimport M_PI, atan2f, expf, fabsf, sqrtf
+from libc.stdint cimport int64_t
 from libc.string cimport memset
+from libc.stdio cimport printf, fflush  # DBG
+import os  # DBG
+cdef bint DBG = 'DBG' in os.environ  # DBG
 
 from .code cimport sync_symbol
 from .demodulator cimport dechirp
@@ -24,13 +28,16 @@ cdef enum:
     FIRST_PLACE = 6
     LAST_PLACE = 13
     UP_WINDOWS = LAST_PLACE - 2
-    GUESSES = 4
+    GUESSES = 6
+    NEAR_CREST = 2
+    FAR_CREST = 10
 
 # Scores are log-likelihoods against noise. The faintest frames that can be decoded score 70 ± 13, and
 # noise that has passed the tracker about 15.
-cdef float LEAST_SNR = 2.4, LEAST_GUESS = 18, LEAST_SCORE = 28, LEAST_DOWNCHIRPS = 1
+cdef float LEAST_SNR = 2.0, LEAST_GUESS = 18, LEAST_SCORE = 28, LEAST_DOWNCHIRPS = -10
+cdef float FAINT_LEVEL = 8
 # Guesses this far behind the best are not read, and preambles this far behind it are not kept.
-cdef float GUESS_MARGIN = 9, RIVAL_MARGIN = 4
+cdef float GUESS_MARGIN = 9, RIVAL_MARGIN = 6
 # What a missing symbol costs at most. A preamble may have only six upchirps.
 cdef float MISSING = -8, MISSING_EARLY = -1.5
 # Senders whose phase jumps are rare, and looked for only well above the limit.
@@ -50,13 +57,31 @@ cdef struct Guess:
 cdef int synchronise(Preamble* found, const Tap* tap, const Candidate* candidate,
                      const Settings* settings) noexcept nogil:
     """Returns how many preambles, of at most MAX_PREAMBLES, explain the candidate. The best is first."""
-    cdef int n = tap.chirps.n, count = 0
+    # A faint preamble of the usual length ends at the crest of the tracker's sums. A longer one goes on, but
+    # so may seem one whose bin is hit by noise or by a header symbol.
+    cdef int64_t beyond = candidate.last - candidate.crest
+    cdef bint faint = candidate.level < FAINT_LEVEL and beyond <= FAR_CREST
+    cdef int count = look_at(found, 0, tap, candidate, candidate.crest if faint else candidate.last, settings)
+    if NEAR_CREST < beyond <= FAR_CREST and not (count and is_convincing(found)):
+        count = look_at(found, count, tap, candidate, candidate.last if faint else candidate.crest, settings)
+    while count > 1 and found[count - 1].score < found[0].score - RIVAL_MARGIN:
+        count -= 1
+    extend_start(found, count, candidate)
+    return count
+
+
+cdef int look_at(Preamble* found, int count, const Tap* tap, const Candidate* candidate, int64_t last,
+                 const Settings* settings) noexcept nogil:
+    """Add to the `count` preambles found those whose upchirps end near the window `last`."""
+    cdef int n = tap.chirps.n
     cdef Upchirps upchirps
     cdef Track first, track
     memset(&first, 0, sizeof(Track))
     first.n, first.seconds = n, n / settings.bw
-    first.start = (candidate.last - UPCHIRPS + 1) * n - (((candidate.place + n) & (2 * n - 1)) - n) / 2.0
+    first.start = (last - UPCHIRPS + 1) * n - (((candidate.place + n) & (2 * n - 1)) - n) / 2.0
     gather(&upchirps, tap, &first)
+    track = first  # DBG
+    if DBG: printf('C %d %d %.1f %d %.1f %.2f\n', tap.chirps.sf, tap.inverted, first.start + 8*n, <int>(candidate.last-candidate.first), candidate.level, align_coherently(&track, &upchirps))  # DBG
     track = first
     if align_coherently(&track, &upchirps) > LEAST_SNR:
         count = try_guesses(found, count, tap, &track, settings)
@@ -64,16 +89,13 @@ cdef int synchronise(Preamble* found, const Tap* tap, const Candidate* candidate
         track = first
         if align_by_power(&track, &upchirps) > LEAST_INCOHERENT_LEVEL:
             count = try_guesses(found, count, tap, &track, settings)
-    if count > 1 and found[1].score < found[0].score - RIVAL_MARGIN:
-        count = 1
-    extend_start(found, count, candidate)
     return count
 
 
 cdef bint is_convincing(const Preamble* preamble) noexcept nogil:
     cdef const Track* track = &preamble.track
     cdef float snr = min(track.amplitude * track.amplitude / track.noise, most_snr)
-    return track.coherent and track.jumps < 0.5 and preamble.score > 7 * snr
+    return track.coherent and track.jumps < 0.5 and preamble.score > 8.5 * snr
 
 
 cdef void extend_start(Preamble* found, int count, const Candidate* candidate) noexcept nogil:
@@ -98,6 +120,7 @@ cdef int try_guesses(Preamble* found, int count, const Tap* tap, Track* middle,
         return count
     guess(guesses, tap, middle, upchirps)
     for i in range(GUESSES):
+        if DBG: printf('G %.1f %d %.1f %.1f\n', guesses[i].score, guesses[i].place, guesses[i].bins, middle.amplitude**2/middle.noise)  # DBG
         if guesses[i].score < max(LEAST_GUESS, guesses[0].score - GUESS_MARGIN):
             break
         if not read_preamble(&preamble, tap, middle, &guesses[i], settings):
@@ -213,17 +236,18 @@ cdef void keep(Guess* guesses, Guess new) noexcept nogil:
 cdef Track guessed_track(const Tap* tap, const Track* middle, const Guess* guess,
                          const Settings* settings) noexcept nogil:
     """The track at the eighth upchirp before the sync symbols."""
-    cdef Track track = middle[0]
+    cdef Track track = at_window(middle, UPCHIRPS // 2)
     cdef double c = guess.bins, n = track.n
     # One crystal usually sets both carrier and clock. That is the first guess of what was not measured.
     cdef double unmeasured = track.timing[1][1] / (USUAL_CLOCK_ERROR * n) ** 2
-    track.slip -= unmeasured * (-1 if tap.inverted else 1) * (c + track.cfo) * settings.tie
     track.phase += c * (c / 2 + track.cfo) / n
     track.start += c
     track.cfo += c - c * track.slip / n
+    track.slip -= unmeasured * (-1 if tap.inverted else 1) * track.cfo * settings.tie
     # So far the filter has cut off as much of each chirp as the carrier is off.
     track.amplitude /= 1 - 0.9 * fabsf(c) / n
-    return at_window(&track, guess.place - 2 - UPCHIRPS)
+    advance(&track, (guess.place - 2 - UPCHIRPS - UPCHIRPS // 2) * n)
+    return track
 
 
 cdef int read_sync_symbol(const Symbol* symbol, int sf, int which, int wanted, int* nibble) noexcept nogil:
@@ -278,5 +302,6 @@ cdef bint read_preamble(Preamble* preamble, const Tap* tap, const Track* middle,
             peaks += power(symbol.bins[0])
         advance(track, track.n)
     preamble.start = preamble.marks[first].start
+    if DBG: printf('P %.1f %.1f %d %.2f %.2f %.2f\n', preamble.score, downchirps, first, beside/peaks, track.start, track.cfo); fflush(NULL)  # DBG
     return (preamble.score > LEAST_SCORE and downchirps > LEAST_DOWNCHIRPS and first <= UPCHIRPS - 4
             and fabsf(beside) < MOST_LOPSIDED * peaks)

@@ -10,8 +10,10 @@ cdef enum:
 cdef struct Candidate:
     # A tone that stayed in place from window `first` to window `last`.
     int64_t first, last
+    int64_t crest  # the window with its highest sum
     int64_t followed  # the latest window counted
     int place  # in half bins
+    int highest  # of its sums
     float level  # mean power over the noise
     float deficit  # how far the windows since `last` fell short
 

@@ -34,18 +34,21 @@ cdef enum:
     VOTES = 7
     PAIRS = 4
 
-# Bounds the work that a channel can cause: a burst of candidates, then one in ten windows.
-cdef float MOST_CREDIT = 12, CREDIT_PER_WINDOW = 0.1
+# Bounds the work that a channel can cause: a burst of candidates, then one in ten windows. The last
+# few are kept for candidates of a level that noise does not reach.
+cdef float MOST_CREDIT = 16, CREDIT_PER_WINDOW = 0.1, RESERVE = 4, RESERVED_FROM_LEVEL = 7
 # A tone goes on while it beats this power, or this share of its level. The best of three bins of noise is 1.7.
 cdef float LEAST_POWER = 3.0, LEAST_SHARE = 0.45
+# A tone that has fallen this far short has ended, whatever the header's symbols then put into its bin.
+cdef float MOST_DEFICIT = 11
 
 cdef float taps[PAIRS]
 taps[:] = halfband_taps(PAIRS, 3.0)
 
 
 cdef inline int threshold(const Tracker* tracker) noexcept nogil:
-    """It grows with the cost of a false candidate, so that those take about 3 % of the time at any SF."""
-    return UNIT * (19 + tracker.tap.chirps.sf)
+    """It grows with the cost of a false candidate, so that those take a tenth of a tracker's time or less."""
+    return UNIT * (115 + 8 * max(tracker.tap.chirps.sf - 7, 0)) // 5
 
 
 cdef inline uint8_t* row_of(const Tracker* tracker, int64_t window) noexcept nogil:
@@ -78,16 +81,21 @@ cdef void restart_sums(Tracker* tracker) noexcept nogil:
 cdef void rescan(Tracker* tracker, double chip) noexcept nogil:
     """The samples from `chip` on have changed: look at them again, and at the tones that led up to them."""
     cdef int i, kept = 0, n = tracker.tap.chirps.n
-    cdef int64_t changed = max(floor_int(max(chip, <double>oldest(tracker.tap.history)) / n), 0)
-    cdef int64_t earliest = max(tracker.known - (ROWS - SUMMED), 0)
+    cdef int64_t forgotten = oldest(tracker.tap.history) // n, changed = max(floor_int(chip / n), forgotten, 0)
     if changed >= tracker.known:
         return
-    tracker.known = max(changed, earliest)
-    tracker.window = min(max(tracker.known - RIPE_AFTER, earliest), tracker.window)
+    if changed - RIPE_AFTER - SUMMED >= tracker.known - ROWS:
+        tracker.known, tracker.window = changed, min(max(changed - RIPE_AFTER, 0), tracker.window)
+    else:
+        # The rows do not reach that far back, but the samples may.
+        tracker.known = tracker.window = max(changed - RIPE_AFTER - SUMMED, forgotten, 0)
+        memset(tracker.rows, 0, ROWS * 2 * n)
+    tracker.credit = max(tracker.credit, RESERVE)
     for i in range(tracker.count):
         if tracker.candidates[i].first + SUMMED <= tracker.window:
             tracker.candidates[kept] = tracker.candidates[i]
             tracker.candidates[kept].last = min(tracker.candidates[i].last, tracker.window - 1)
+            tracker.candidates[kept].crest = min(tracker.candidates[i].crest, tracker.window - 1)
             tracker.candidates[kept].followed, tracker.candidates[kept].deficit = tracker.window - 1, 0
             kept += 1
     tracker.count, tracker.votes = kept, 0
@@ -105,7 +113,7 @@ cdef bint scan(Tracker* tracker, double horizon, Candidate* found) noexcept nogi
             return False
         bins = NULL
         if tracker.window >= tracker.known:
-            bins = <iq*>spectrum.values
+            bins = <iq*>spectrum.values + 8
             fill_row(tracker, bins)
         flagged = FLAG & kernel.slide(tracker.sums, row_of(tracker, tracker.window),
                                       row_of(tracker, tracker.window - SUMMED), 2 * n)
@@ -135,7 +143,7 @@ cdef void fill_row(Tracker* tracker, iq* bins) noexcept nogil:
         energy += kernel.multiply(chips + done, chips + done, reference + done, tracker.tap.inverted, run)
         done += run
     transform(&tracker.tap.chirps.fft, bins, chips)
-    bins[n] = bins[0]
+    (bins - 1)[0], bins[n], bins[n + 1] = bins[n - 1], bins[0], bins[1]
     kernel.quantise(row_of(tracker, tracker.window), bins, UNIT / energy if energy > 1e-30 else 0, n)
     tracker.known = tracker.window + 1
     tracker.credit = min(tracker.credit + CREDIT_PER_WINDOW, MOST_CREDIT)
@@ -205,8 +213,8 @@ cdef void open_at(Tracker* tracker, int place) noexcept nogil:
     for back in range(SUMMED):
         value = row_of(tracker, tracker.window - back)[place]
         total, top, second = total + value, max(top, value), max(second, min(top, value))
-    # One data symbol fills two windows; a preamble is strong without its best two.
-    if total - top - second < threshold(tracker) * 0.45:
+    # One strong data symbol fills two windows; a preamble is strong without its best two.
+    if top == 255 and total - top - second < threshold(tracker) * 0.45:
         return
     if slot == MAX_CANDIDATES:
         slot = 0
@@ -221,23 +229,26 @@ cdef void open_at(Tracker* tracker, int place) noexcept nogil:
     cdef float least = max(LEAST_POWER, LEAST_SHARE * top / UNIT)
     while first < tracker.window and power_near(tracker, first, place) < least:
         first += 1
-    tracker.candidates[slot] = Candidate(first, first, first, place, <float>total / (SUMMED * UNIT), 0)
+    tracker.candidates[slot] = Candidate(first, first, first, first, place, 0, <float>total / (SUMMED * UNIT), 0)
 
 
 cdef void follow(Tracker* tracker, const iq* bins) noexcept nogil:
     """A tone's end is where the running sum of its power, less what it must beat, was highest."""
-    cdef int i, side, place, mask = 2 * tracker.tap.chirps.n - 1
+    cdef int i, side, place, total, mask = 2 * tracker.tap.chirps.n - 1
     cdef Candidate* candidate
     cdef float seen
     for i in range(tracker.count):
         candidate = &tracker.candidates[i]
-        while candidate.followed < tracker.window:
+        while candidate.followed < tracker.window and candidate.deficit < MOST_DEFICIT:
             candidate.followed += 1
             seen = power_near(tracker, candidate.followed, candidate.place)
             candidate.deficit += max(LEAST_POWER, LEAST_SHARE * candidate.level) - seen
-            if candidate.deficit <= 0:
+            total = tracker.sums[candidate.place] if candidate.followed == tracker.window else 0
+            if candidate.deficit <= 0 or (total > candidate.highest and seen > LEAST_POWER):
                 candidate.last, candidate.deficit = candidate.followed, 0
                 candidate.level += 0.25 * (seen - candidate.level)
+            if total > candidate.highest or (total == candidate.highest and candidate.last == tracker.window):
+                candidate.crest, candidate.highest = candidate.followed, total
         if candidate.last == tracker.window:
             place = candidate.place
             for side in range(-1, 2, 2):
@@ -248,17 +259,20 @@ cdef void follow(Tracker* tracker, const iq* bins) noexcept nogil:
 cdef bint take_ripe(Tracker* tracker, Candidate* found) noexcept nogil:
     """Hand out the strongest ripe candidate. One that ripens among old rows has been handed out before."""
     cdef int i, best
+    cdef const Candidate* candidate
     while True:
         best = -1
         for i in range(tracker.count):
-            if tracker.window > tracker.candidates[i].last + RIPE_AFTER and (
-                    best < 0 or tracker.candidates[i].level > tracker.candidates[best].level):
+            candidate = &tracker.candidates[i]
+            if tracker.window > max(candidate.last, candidate.crest) + RIPE_AFTER and (
+                    best < 0 or candidate.level > tracker.candidates[best].level):
                 best = i
         if best < 0:
             return False
         found[0] = tracker.candidates[best]
         tracker.count -= 1
         tracker.candidates[best] = tracker.candidates[tracker.count]
-        if tracker.window >= tracker.known and tracker.credit >= 1:
+        if tracker.window >= tracker.known and tracker.credit >= (
+                1 if found.level > RESERVED_FROM_LEVEL else RESERVE):
             tracker.credit -= 1
             return True
