@@ -21,8 +21,6 @@ cdef enum:
 cdef float LEAST_LIKELY = 8.5
 # A payload must be this much likelier than any other that passes.
 cdef float RIVAL_MARGIN = 4.0
-import os  # DBG
-RIVAL_MARGIN = float(os.environ.get('RM', RIVAL_MARGIN)); LEAST_LIKELY = float(os.environ.get('LL', LEAST_LIKELY))  # DBG
 
 
 cdef struct Reading:

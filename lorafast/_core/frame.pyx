@@ -8,10 +8,6 @@ from libc.math cimport fabsf
 from libc.stdint cimport uint8_t
 from libc.stdlib cimport malloc
 from libc.string cimport memset
-from libc.stdio cimport printf, fflush  # DBG
-import os  # DBG
-from .symbol cimport score_of  # DBG
-cdef bint DBG = 'DBG' in os.environ  # DBG
 
 from .block cimport decide_hard, search_block
 from .chirp cimport data_cycles, quarter_chips
@@ -183,9 +179,6 @@ cdef bint try_timing(Frame* frame, Header* header, Timing timing) noexcept nogil
         steady &= frame.symbols[i].sure and fabsf(header.marks[3 + i].value.imag) < header.marks[3 + i].value.real
     header.score = decode_block(frame, &header.choices, &frame.formats[0]) + TIMING_ODDS[<int>timing]
     header.after = frame.now
-    if DBG:  # DBG
-        for i in range(8): printf('S %d %.1f %.1f %.2f %.2f\n', frame.symbols[i].peak, frame.symbols[i].snr, score_of(&frame.symbols[i], frame.symbols[i].peak), magnitude(frame.symbols[i].bins[frame.symbols[i].peak])/track.amplitude, frame.symbols[i].metric.limit)  # DBG
-    if DBG: printf('H %d %.1f %d jumps %.2f coh %d at %.1f\n', <int>timing, header.score, steady, track.jumps, track.coherent, frame.preamble.track.start); fflush(NULL)  # DBG
     return steady and track.coherent and track.jumps < 0.3
 
 

@@ -78,8 +78,6 @@ cdef class Lane:
         for i in range(self.frame_count):
             free(self.frames[i])
 
-    def dump(self):  # DBG
-        return self.history.end, self.history.size, (<char*>self.history.even)[:8*self.history.size]  # DBG
     def finish(self):
         """No more samples will come: end every frame."""
         with nogil:

@@ -9,9 +9,6 @@ symbol by symbol, and judged by their likelihood.
 from libc.math cimport M_PI, atan2f, expf, fabsf, sqrtf
 from libc.stdint cimport int64_t
 from libc.string cimport memset
-from libc.stdio cimport printf, fflush  # DBG
-import os  # DBG
-cdef bint DBG = 'DBG' in os.environ  # DBG
 
 from .code cimport sync_symbol
 from .demodulator cimport dechirp
@@ -80,8 +77,6 @@ cdef int look_at(Preamble* found, int count, const Tap* tap, const Candidate* ca
     first.n, first.seconds = n, n / settings.bw
     first.start = (last - UPCHIRPS + 1) * n - (((candidate.place + n) & (2 * n - 1)) - n) / 2.0
     gather(&upchirps, tap, &first)
-    track = first  # DBG
-    if DBG: printf('C %d %d %.1f %d %.1f %.2f\n', tap.chirps.sf, tap.inverted, first.start + 8*n, <int>(candidate.last-candidate.first), candidate.level, align_coherently(&track, &upchirps))  # DBG
     track = first
     if align_coherently(&track, &upchirps) > LEAST_SNR:
         count = try_guesses(found, count, tap, &track, settings)
@@ -120,7 +115,6 @@ cdef int try_guesses(Preamble* found, int count, const Tap* tap, Track* middle,
         return count
     guess(guesses, tap, middle, upchirps)
     for i in range(GUESSES):
-        if DBG: printf('G %.1f %d %.1f %.1f\n', guesses[i].score, guesses[i].place, guesses[i].bins, middle.amplitude**2/middle.noise)  # DBG
         if guesses[i].score < max(LEAST_GUESS, guesses[0].score - GUESS_MARGIN):
             break
         if not read_preamble(&preamble, tap, middle, &guesses[i], settings):
@@ -302,6 +296,5 @@ cdef bint read_preamble(Preamble* preamble, const Tap* tap, const Track* middle,
             peaks += power(symbol.bins[0])
         advance(track, track.n)
     preamble.start = preamble.marks[first].start
-    if DBG: printf('P %.1f %.1f %d %.2f %.2f %.2f\n', preamble.score, downchirps, first, beside/peaks, track.start, track.cfo); fflush(NULL)  # DBG
     return (preamble.score > LEAST_SCORE and downchirps > LEAST_DOWNCHIRPS and first <= UPCHIRPS - 4
             and fabsf(beside) < MOST_LOPSIDED * peaks)

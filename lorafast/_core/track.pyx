@@ -15,8 +15,6 @@ cdef double NEIGHBOUR_WEIGHT = 2.72
 cdef double JUMP_SIGMAS = 4, JUMP_MEMORY = 0.93, MOST_JUMPS = 2.3
 # No crystal is off by 0.1 %; the bound keeps a window's length near N whatever the samples say.
 cdef double MOST_SLIP = 1e-3
-import os  # DBG
-PHASE_WALK *= float(os.environ.get('PW', 1)); JUMP_SIGMAS = float(os.environ.get('JS', JUMP_SIGMAS))  # DBG
 
 
 cdef void advance(Track* track, double chips) noexcept nogil:
