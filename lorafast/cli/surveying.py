@@ -86,6 +86,13 @@ def _keep_radio(source: str, settings: dict[str, Any], seconds: float, path: Pat
 
 
 def frames_in(recording: Recording, start: int, stop: int) -> Iterator[Packet]:
-    """What `search` finds, while a terminal shows how far it is."""
-    with messages.progress(recording.name, stop - start) as bar:
-        yield from search(recording, start, stop, lambda index: bar.update(max(index - start - bar.n, 0)))
+    """What `search` finds, while a terminal shows how far it is. Ctrl-C is raised after what was read."""
+    with messages.progress(recording.name, stop - start) as bar, signals.deferred() as ending:
+
+        def reached(index: int) -> bool:
+            bar.update(max(index - start - bar.n, 0))
+            return ending.interrupt is not None
+
+        yield from search(recording, start, stop, reached)
+    if ending.interrupt:
+        raise ending.interrupt

@@ -18,10 +18,10 @@ from lorafast.survey.spectra import Power, spectra
 from lorafast.survey.template import STEPS_PER_BW, Template
 
 _LEAD = np.dtype(
-    [("bw", "f8"), ("offset", "f8"), ("start", "i8"), ("stop", "i8"), ("score", "f4"), ("plain", "?")]
+    [("bw", "f8"), ("offset", "f8"), ("start", "i8"), ("stop", "i8"), ("edge", "f4"), ("plain", "?")]
 )
 Leads = NDArray[np.void]
-"""Each has a bandwidth and an offset in Hz, a window in samples, and `score` and `plain` as in Fits."""
+"""Each has a bandwidth and an offset in Hz, a window in samples, and `edge` and `plain` as in Fits."""
 
 # Eight bins across the narrowest bandwidth, and a row as short as the shortest frame of the widest.
 _BIN_HZ = 1000
@@ -38,8 +38,8 @@ _SPUR_PROBES, _SPUR_PROBE_ROWS = 16, 16
 _BATCH_BINS = 1 << 17
 
 
-def find_leads(recording: Recording, start: int, stop: int, reached: Callable[[int], object]) -> Leads:
-    """The leads between two samples. Their windows may reach past both. `reached` hears of progress."""
+def find_leads(recording: Recording, start: int, stop: int, reached: Callable[[int], bool]) -> Leads:
+    """The leads between two samples; their windows may reach past both. `reached` is as for `search`."""
     rate = recording.rate
     size = 2 * fft.next_fast_len(min(max(round(rate / _BIN_HZ), 16), _MOST_BINS) // 2)
     gains = _spur_gains(recording, size, start, stop)
@@ -52,7 +52,8 @@ def find_leads(recording: Recording, start: int, stop: int, reached: Callable[[i
         np.cumsum(power * gains, axis=1, out=sums[:, 1:])
         found.extend(leads for leads in pyramid.feed(sums) if len(leads))
         position += len(power) * size // 2
-        reached(min(position, stop))
+        if reached(min(position, stop)):
+            break
     found.extend(pyramid.feed(np.zeros((0, size + 1)), last=True))
     return np.concatenate(
         [np.array(whole_band, _LEAD), _lasting(np.concatenate([np.empty(0, _LEAD), *found]))]
@@ -114,7 +115,7 @@ class _Level:
             yield from self._above.feed(windows if self._rows == 1 else windows[first % 2 :: 2].copy(), last)
 
     def _take_windows(self, last: bool) -> Power:
-        cells = np.concatenate(self._cells)
+        cells = np.concatenate(self._cells) if len(self._cells) > 1 else self._cells[0]
         self._cells = [] if self._rows == 1 else [cells[-1:].copy()]
         if self._rows == 1:
             return cells
@@ -127,7 +128,7 @@ class _Level:
         fits, hop = template.fit(windows, self._rows), self._size // 2
         leads = np.empty(len(fits.window), _LEAD)
         leads["bw"], leads["offset"] = template.bw, fits.offset
-        leads["score"], leads["plain"] = fits.score, fits.plain
+        leads["edge"], leads["plain"] = fits.edge, fits.plain
         leads["start"] = self._start - hop // 2 + (first + fits.window) * max(self._rows // 2, 1) * hop
         leads["stop"] = leads["start"] + self._rows * hop
         return leads

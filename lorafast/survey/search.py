@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from lorafast.channels import ALL_SFS, Channel
 from lorafast.packet import Packet
+from lorafast.phy import BANDWIDTHS
 from lorafast.recordings import Playback, Recording
 from lorafast.survey.echoes import carrier_offset, is_believed
 from lorafast.survey.leads import Leads, find_leads
@@ -24,6 +25,10 @@ _SEGMENT_S, _OVERLAP_S = 120.0, 20.0
 _MOST_SEGMENT_SAMPLES = 1 << 29
 # A preamble of six, the sync symbols and the first block.
 _FEWEST_SYMBOLS = 18
+# A frame's box also fits the templates of bandwidths within this factor of its own.
+_FAR_OTHER = 2.1
+# The top of a frame's box has bumps up to this high, in the unit of a lead's edge: about 2 dB.
+_OWN_RIPPLE = 0.45
 
 
 class _Try(NamedTuple):
@@ -33,13 +38,19 @@ class _Try(NamedTuple):
     stop: int
 
 
-def search(recording: Recording, start: int, stop: int, reached: Callable[[int], object]) -> Iterator[Packet]:
+def search(recording: Recording, start: int, stop: int, reached: Callable[[int], bool]) -> Iterator[Packet]:
     """The frames of any standard bandwidth between two samples, in no order and with echoes.
 
-    `reached` is told how far it has read.
+    `reached` is told how far it has read. Once it returns True, only what was read is searched.
     """
+    if recording.rate < min(BANDWIDTHS):
+        raise ValueError(
+            f"rate must be at least the narrowest bandwidth, {min(BANDWIDTHS)}, not {recording.rate:g}"
+        )
     for first, last in _segments(recording, start, stop):
         yield from _follow(recording, find_leads(recording, first, last, reached), first, last)
+        if reached(first):
+            return
 
 
 def _segments(recording: Recording, start: int, stop: int) -> Iterator[tuple[int, int]]:
@@ -55,7 +66,9 @@ def _segments(recording: Recording, start: int, stop: int) -> Iterator[tuple[int
 
 def _follow(recording: Recording, leads: Leads, first: int, last: int) -> Iterator[Packet]:
     by_bw = {bw: leads[leads["bw"] == bw] for bw in np.unique(leads["bw"])}
-    left = leads[np.argsort(-leads["score"], kind="stable")]
+    # An edge is the more significant, the more chips it was measured over.
+    significance = leads["edge"] * np.sqrt((leads["stop"] - leads["start"]) * leads["bw"])
+    left = leads[np.argsort(-significance, kind="stable")]
     while len(left):
         attempt = _widen(left[0], by_bw[left[0]["bw"]])
         left = left[~_covered(left, attempt)]
@@ -102,11 +115,11 @@ def _explained(leads: Leads, frame: Packet, recording: Recording) -> NDArray[np.
     """Which leads the frame may have caused. A clear box of a far other width is another frame."""
     start, stop = recording.index_at(frame.start_s), recording.index_at(frame.end_s)
     during = (leads["start"] < stop) & (leads["stop"] > start)
-    inside = np.abs(leads["offset"] - carrier_offset(frame)) < frame.bw_hz / 2
+    inside = np.abs(leads["offset"] - carrier_offset(frame)) < frame.bw_hz / 2 + leads["bw"] / 4
     ratio = leads["bw"] / frame.bw_hz
     # In a window of under two symbols, a piece of a chirp is a box of its own.
     is_piece = (leads["stop"] - leads["start"]) / recording.rate * frame.bw_hz < 2 << frame.sf
-    is_other = (ratio > 2.1) | ((ratio < 0.45) & (leads["score"] > 0) & ~is_piece)
+    is_other = (ratio > _FAR_OTHER) | ((ratio < 1 / _FAR_OTHER) & (leads["edge"] > _OWN_RIPPLE) & ~is_piece)
     # Others may have sent on the same channel within a long window.
     is_other |= (ratio == 1) & (leads["stop"] - leads["start"] > stop - start)
     explained: NDArray[np.bool_] = during & inside & ~is_other

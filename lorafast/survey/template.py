@@ -39,8 +39,8 @@ _SILENCE = 1e-4
 _QUARTILE_OF_DISTANCES = 0.45
 # Roughness is judged from at least this many steps, and counts once it is this many times that of noise.
 _ROUGH_STEPS, _ROUGH = 32, 1.5
-# A fit is the best among this many neighbouring steps.
-_PEAK_STEPS = 5
+# A fit is the best among this many steps: two steps away is as far as the receiver reaches.
+_PEAK_STEPS = 3
 
 
 class Fits(NamedTuple):
@@ -48,8 +48,8 @@ class Fits(NamedTuple):
 
     window: NDArray[np.intp]
     offset: NDArray[np.float64]
-    score: _Levels
-    """The lower of the two edges, in standard deviations. Not positive if there is only one."""
+    edge: _Levels
+    """The lower of the two edges, as a natural logarithm of power. Not positive if there is only one."""
     plain: NDArray[np.bool_]
     """Whether it has both edges, and no far stronger signal beside it."""
 
@@ -77,11 +77,12 @@ class Template:
         high_edge = reduce(np.minimum, quarters) - np.minimum(lower, upper)
         # Most windows hold only noise, and end here.
         [busy] = np.nonzero(high_edge.max(axis=1) > max(_THRESHOLD * deviation, _LEAST_EDGE))
-        fits, plain, low_edge = self._judge(level[busy], deviation)
-        edges = np.where(fits, low_edge + high_edge[busy], -np.inf)
-        window, step = np.nonzero(fits & (edges == ndimage.maximum_filter1d(edges, _PEAK_STEPS, axis=1)))
+        plain, clear, low_edge = self._judge(level[busy], deviation)
+        # Each kind has its own peaks: a plain fit may come of taking a narrow neighbour into the box.
+        edges = np.maximum(low_edge, 0) + high_edge[busy]
+        window, step = np.nonzero(_peaks(edges, plain) | _peaks(edges, clear))
         offset = np.asarray(self._offsets[step], np.float64)
-        return Fits(busy[window], offset, low_edge[window, step] / deviation, plain[window, step])
+        return Fits(busy[window], offset, low_edge[window, step], plain[window, step])
 
     def _levels(self, sums: Power) -> _Levels:
         """The share of the power in a quarter of the bandwidth, from each step on."""
@@ -97,7 +98,7 @@ class Template:
     def _judge(
         self, level: _Levels, deviation: float
     ) -> tuple[NDArray[np.bool_], NDArray[np.bool_], _Levels]:
-        """Where it fits, where it fits plainly, and the height of the lower edge."""
+        """Where it fits plainly, where it has a clear edge, and the height of the lower edge."""
         lower, first, second, third, fourth, upper = self._parts(level)
         weakest = reduce(np.minimum, (first, second, third, fourth))
         low_edge, high_edge = weakest - np.maximum(lower, upper), weakest - np.minimum(lower, upper)
@@ -111,7 +112,12 @@ class Template:
         )
         # A lone edge must rise above the rest of the band too, or it is that of the radio's own filter.
         lone_edge = np.minimum(high_edge, weakest - _lower_quartile(level))
-        return plain | (np.maximum(low_edge, lone_edge) > clear), plain, low_edge
+        return plain, np.maximum(low_edge, lone_edge) > clear, low_edge
+
+
+def _peaks(edges: _Levels, among: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    best: NDArray[np.bool_] = edges == ndimage.maximum_filter1d(np.where(among, edges, -np.inf), _PEAK_STEPS)
+    return among & best
 
 
 def _roughness(level: _Levels, deviation: float) -> _Levels:

@@ -16,11 +16,13 @@ def test_it_finds_lists_and_draws_the_frames_with_no_flags(run, recording, tmp_p
     assert (tmp_path / "two.png").read_bytes().startswith(PNG)
 
 
+@pytest.mark.slow
 def test_one_frame_is_drawn_from_close_by(run, recording, tmp_path):
     assert run("plot --frame 2 --sf 7 -o near.SVG", recording).out.split()[0] == "2"
     assert "Carrier offset (Hz)" in (tmp_path / "near.SVG").read_text()
 
 
+@pytest.mark.slow
 def test_silence_under_an_odd_name_is_drawn(run, tmp_path):
     name = "$^^{$ \N{CJK UNIFIED IDEOGRAPH-4E2D}"
     np.zeros(3, np.complex64).tofile(tmp_path / f"{name}.cf32")

@@ -68,6 +68,11 @@ def test_finding_nothing_is_no_error(run, tmp_path, samples):
     assert "no LoRa frame" in result.err
 
 
+def test_a_rate_without_its_prefix_is_refused(run, capture):
+    result = run("scan --rate 2.4", capture)
+    assert result.status == 2 and "narrowest bandwidth" in result.err
+
+
 def test_a_radio_needs_a_centre(run):
     result = run("scan rtl_tcp:127.0.0.1:1")
     assert result.status == 2 and "--center" in result.err
@@ -89,6 +94,4 @@ def test_each_real_recording_is_found_from_its_rate_alone_and_then_decoded(run, 
         assert found == (entry["sf"], entry["bw"], entry["sync_word"], False), entry["file"]
         assert signal["offset_hz"] == pytest.approx(entry["offset"], abs=15e3), entry["file"]
         packets = run("rx --json", *shlex.split(result.err.splitlines()[0])[2:]).packets
-        decoded, sent = {packet["payload"] for packet in packets}, set(entry["payloads"])
-        # How much of a collision decodes is for the receiver's tests to say.
-        assert decoded == sent or (entry.get("collision") and decoded & sent), entry["file"]
+        assert sorted(packet["payload"] for packet in packets) == sorted(entry["payloads"]), entry["file"]

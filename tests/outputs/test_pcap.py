@@ -53,6 +53,7 @@ def test_wireshark_reads_the_settings_and_the_lorawan_header(tmp_path, uplink, t
     assert rows[1][1:] == ["2400000000", "2", "11", "", b"hi".hex()]
 
 
+@pytest.mark.slow
 def test_wireshark_reads_a_real_uplink_from_a_pipe_as_lorawan(real_recordings, tshark):
     source = [str(real_recordings / "lorawan_sf7_hackrf.cf32"), "--rate=2M", "--center=868M"]
     command = [sys.executable, "-m", "lorafast", "rx", *source, "--plan=EU868:up", "--pcap=-"]

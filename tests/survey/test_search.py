@@ -9,7 +9,7 @@ from lorafast.survey.leads import find_leads
 
 
 def found(recording):
-    return without_echoes(searching.search(recording, 0, recording.samples, lambda _index: None))
+    return without_echoes(searching.search(recording, 0, recording.samples, lambda _index: False))
 
 
 def payloads(recording):
@@ -58,9 +58,10 @@ def test_noise_with_a_spike_a_carrier_and_bursts_holds_nothing(band):
 
 def test_noise_costs_only_a_few_tries(band):
     recording = band(0.5).open()
-    assert len(find_leads(recording, 0, recording.samples, lambda _index: None)) < 50
+    assert len(find_leads(recording, 0, recording.samples, lambda _index: False)) < 50
 
 
+@pytest.mark.slow
 def test_the_harmonics_of_a_clipped_frame_cost_few_tries(band, monkeypatch):
     air, tries = band(0.12, 2e6).add(b"loud", 20e3, 50, sf=10, bw=250e3), []
     air.samples = np.sign(air.samples.view(np.float32)).view(np.complex64)
@@ -71,7 +72,7 @@ def test_the_harmonics_of_a_clipped_frame_cost_few_tries(band, monkeypatch):
 
 
 def test_frames_side_by_side_and_on_top_of_each_other_are_each_found_once(band):
-    air = band(0.2, 1e6)
+    air = band(0.2, 2e6)
     air.add(b"loud", -250e3, 20, bw=250e3, sf=9).add(b"next to it", 0, 0, 0.02, bw=250e3)
     air.add(b"narrow", 380e3, 10, bw=31.25e3, sf=6).add(b"across it", 370e3, 3, 0.02, bw=250e3)
     assert payloads(air.open()) == [b"across it", b"loud", b"narrow", b"next to it"]
@@ -90,6 +91,17 @@ def test_a_dc_spike_beside_a_weak_frame_does_not_hide_it(band):
     air = band(0.4, 250e3).add(b"weak", 25e3, 0, 0.1, bw=31.25e3)
     air.samples += 3
     assert payloads(air.open()) == [b"weak"]
+
+
+def test_a_narrow_neighbour_does_not_pull_the_search_off_a_weak_frame(band):
+    air = band(0.2, 1e6).add(b"wide", 0, 0, sf=9, bw=203125).add(b"near", -155e3, 10, sf=6, bw=15625)
+    assert payloads(air.open()) == [b"near", b"wide"]
+
+
+def test_a_search_that_is_cut_short_gives_the_frames_so_far(band):
+    recording = band(1.2, 500e3).add(b"early", 1e5, 10).add(b"late", -1e5, 10, 1.1).open()
+    frames = searching.search(recording, 0, recording.samples, lambda _index: True)
+    assert {frame.payload for frame in frames} == {b"early"}
 
 
 def test_zeros_and_samples_that_are_not_numbers_do_no_harm(band):
