@@ -42,6 +42,13 @@ static inline __mmask16 first_lanes(int n) { return (__mmask16)((1u << n) - 1); 
 static inline vec vload_part(const float *p, int n) { return _mm512_maskz_loadu_ps(first_lanes(n), p); }
 static inline void vstore_part(float *p, vec a, int n) { _mm512_mask_storeu_ps(p, first_lanes(n), a); }
 
+static inline vec vload_last(const float *p, int n) { return _mm512_maskz_loadu_ps(~first_lanes(W - n), p); }
+
+/* Lanes n to n + W - 1 of a followed by b. */
+static const int32_t COUNTING[2 * W] = {0,  1,  2,  3,  4,  5,  6,  7,  8,  9,  10, 11, 12, 13, 14, 15,
+                                        16, 17, 18, 19, 20, 21, 22, 23, 24, 25, 26, 27, 28, 29, 30, 31};
+#define vshifted(a, b, n) _mm512_permutex2var_ps(a, _mm512_loadu_si512(COUNTING + (n)), b)
+
 static inline vec vload_i16(const int16_t *p) {
     return _mm512_cvtepi32_ps(_mm512_cvtepi16_epi32(_mm256_loadu_si256((const __m256i *)p)));
 }

@@ -10,10 +10,16 @@
 #include <stdint.h>
 
 enum { LF_CF32, LF_CS16, LF_CS8, LF_CU8 };
-enum { LF_CHIP_TAPS = 8, LF_RESAMPLER_PHASE_BITS = 8, LF_MAX_CHIPS = 4096 };
+enum { LF_CHIP_TAPS = 8, LF_RESAMPLER_PHASE_BITS = 8, LF_MAX_CHIPS = 4096, LF_MAX_ROWS = 32 };
 
 /* Larger inputs count as broken, like NaN. The room above is for the gain of the front end's FFT. */
 #define LF_LARGEST_INPUT 1e32f
+
+#ifdef __GNUC__
+#define lf_prefetch(address) __builtin_prefetch(address, 0, 2)
+#else
+#define lf_prefetch(address) ((void)(address))
+#endif
 
 /* Room on the stack for one symbol and a little more, aligned as the FFT plans expect. */
 typedef struct {
@@ -61,6 +67,9 @@ typedef struct {
     void (*add_mixed)(lf_iq *out, const lf_iq *in, const lf_iq *start, const lf_iq *step, ptrdiff_t n);
     /* out[j] = sum of the j-th run of `length` samples, for j < n */
     void (*fold)(lf_iq *out, const lf_iq *in, ptrdiff_t length, ptrdiff_t n);
+    /* The last pass of an FFT, in place on `rows` (at most LF_MAX_ROWS) rows of n samples, a multiple
+     * of 8: multiply by `twiddles`, then take the DFT of each column. roots[k] is exp(-2 pi j k / rows). */
+    void (*join)(lf_iq *data, const lf_iq *twiddles, const lf_iq *roots, int rows, ptrdiff_t n);
     /* Returns the energy, and stores the highest power. */
     float (*level)(float *highest, const lf_iq *in, ptrdiff_t n);
     /* Returns the index of the highest power, and stores the two highest. */

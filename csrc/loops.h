@@ -14,5 +14,5 @@ static void oscillate(float *__restrict out, const float *__restrict cycles, ptr
     for (ptrdiff_t i = 0; i < n; i++) lf_turn(out + 2 * i, cycles[i]);
 }
 
-const lf_kernels TABLE = {NAME, load,  split, halfband, resample, interpolate, multiply,  mix,
-                          add_mixed, fold, level, peak,  quantise, slide,    rate_bins,   oscillate};
+const lf_kernels TABLE = {NAME, load, split, halfband, resample, interpolate, multiply, mix, add_mixed,
+                          fold, join, level, peak, quantise, slide, rate_bins, oscillate};

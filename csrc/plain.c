@@ -110,6 +110,22 @@ static void fold(float *out, const float *in, ptrdiff_t length, ptrdiff_t n) {
     }
 }
 
+static void join(float *data, const float *twiddles, const float *roots, int rows, ptrdiff_t n) {
+    for (ptrdiff_t i = 0; i < 2 * n; i += 2) {
+        float column[2 * LF_MAX_ROWS];
+        for (int r = 0; r < rows; r++) multiply(column + 2 * r, data + 2 * r * n + i, twiddles + 2 * r * n + i, 0, 1);
+        for (int k = 0; k < rows; k++) {
+            float re = 0, im = 0;
+            for (int r = 0, at = 0; r < rows; r++, at += at + k < rows ? k : k - rows) {
+                re += column[2 * r] * roots[2 * at] - column[2 * r + 1] * roots[2 * at + 1];
+                im += column[2 * r] * roots[2 * at + 1] + column[2 * r + 1] * roots[2 * at];
+            }
+            data[2 * k * n + i] = re;
+            data[2 * k * n + i + 1] = im;
+        }
+    }
+}
+
 static float level(float *highest, const float *in, ptrdiff_t n) {
     float energy = 0, top = 0;
     for (ptrdiff_t i = 0; i < n; i++) {

@@ -54,8 +54,21 @@ static void halfband(float *out, const float *centre, const float *side, const f
     ptrdiff_t i = 0;
     for (; i + 4 * W <= 2 * n; i += 4 * W) {
         vec sum[4];
+        int k = 0;
         for (int j = 0; j < 4; j++) sum[j] = vmul(vset(.5f), vload(centre + i + j * W));
-        for (int k = 0; k < pairs; k++) {
+#ifdef vshifted
+        /* Loads that straddle cache lines are the limit, so the early samples come out of registers. */
+        vec held[5];
+        held[0] = vload_last(side + i - W, pairs < C ? 2 * pairs : W);
+        for (int j = 0; j < 4; j++) held[j + 1] = vload(side + i + j * W);
+        for (; k < pairs && k < C; k++) {
+            const vec tap = vset(taps[k]);
+            for (int j = 0; j < 4; j++)
+                sum[j] = vfma(tap, vadd(vload(side + i + 2 * k + j * W), vshifted(held[j], held[j + 1], W - 2 - 2 * k)),
+                              sum[j]);
+        }
+#endif
+        for (; k < pairs; k++) {
             const float *late = side + i + 2 * k, *early = side + i - 2 - 2 * k;
             const vec tap = vset(taps[k]);
             for (int j = 0; j < 4; j++) sum[j] = vfma(tap, vadd(vload(late + j * W), vload(early + j * W)), sum[j]);
@@ -153,6 +166,37 @@ static void fold(float *out, const float *in, ptrdiff_t length, ptrdiff_t n) {
         vec sum = vset(0);
         for (ptrdiff_t i = 0; i < length; i += C, in += W) sum = vadd(sum, vload(in));
         vsum_pairs(out + 2 * j, sum);
+    }
+}
+
+static void join(float *data, const float *twiddles, const float *roots, int rows, ptrdiff_t n) {
+    /* Rows r and rows - r meet conjugate roots, so their sum and difference need real factors only. */
+    const int half = rows / 2;
+    const ptrdiff_t row = 2 * n;
+    float factors[LF_MAX_ROWS / 2 + 1][LF_MAX_ROWS / 2 + 1][2];
+    for (int k = 0; k <= half; k++)
+        for (int r = 1; r <= half; r++)
+            for (int part = 0; part < 2; part++)
+                factors[k][r][part] = roots[2 * (k * r % rows) + part] * (2 * r == rows ? .5f : 1);
+    for (ptrdiff_t i = 0; i < row; i += W) {
+        vec sums[LF_MAX_ROWS / 2 + 1], differences[LF_MAX_ROWS / 2 + 1];
+        const vec first = product(vload(data + i), vload(twiddles + i));
+        for (int r = 1; r <= half; r++) {
+            const ptrdiff_t low = r * row + i, high = (rows - r) * row + i;
+            const vec a = product(vload(data + low), vload(twiddles + low));
+            const vec b = product(vload(data + high), vload(twiddles + high));
+            sums[r] = vadd(a, b);
+            differences[r] = times_j(vsub(a, b));
+        }
+        for (int k = 0; k <= half; k++) {
+            vec even = first, odd = vset(0);
+            for (int r = 1; r <= half; r++) {
+                even = vfma(vset(factors[k][r][0]), sums[r], even);
+                odd = vfma(vset(factors[k][r][1]), differences[r], odd);
+            }
+            vstore(data + k * row + i, vadd(even, odd));
+            if (k) vstore(data + (rows - k) * row + i, vsub(even, odd));
+        }
     }
 }
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lorafast._core.cascade import Cascade
+from lorafast._core.cascade import STAGE_DELAY, Cascade
 from lorafast._core.filterbank import Filterbank
 from lorafast._core.filters import halfband_taps, kaiser_beta, kaiser_length, windowed_sinc
 from lorafast._core.lane import Lane
@@ -20,8 +20,8 @@ Block = NDArray[Any]
 LaneMaker = Callable[[int, float], Lane]
 
 _STOP_DB = 70
-# Half a channel and the largest carrier offset, in bandwidths.
-_FLAT_TO = 0.75
+# Half a channel and the largest carrier offset reach 0.75 bandwidths; the filters are 0.3 dB down there.
+_FLAT_TO = 0.7
 # A half-band filter that ends closer to the channel than this many bandwidths gets too long.
 _LEAST_RATE = 1.85
 # No buffer holds more than this, so that packets come out promptly; nor more than fits the L1 cache.
@@ -72,7 +72,7 @@ class Cascades:
             stages.append((halfband_taps(pairs, kaiser_beta(_STOP_DB)), size))
             self.latency += size * rate / narrow
             narrow /= 2
-            delay_s += pairs / narrow
+            delay_s += STAGE_DELAY / narrow
         self.feeds = [Feed(make_lane(i, _step(narrow, bw)), delay_s, 0.0) for i in range(len(offsets))]
         self._cascades = [
             Cascade(feed.lane, offset / rate, chunk, stages)

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lorafast._core.lane import Lane
+from lorafast._core.memory import Arena
 from lorafast._frontend import Bank, Block, Cascades, Feed, front_end, hop_size
 from lorafast._workers import Workers
 from lorafast.channels import Channel, offset_of
 from lorafast.phy import CODING_RATES, MAX_SF, conventional_ldro, cr_number, has_fine_sync
 
 # Chips that the filters of a front end and a lane look ahead, at most.
-_FILTER_CHIPS = 48
+_FILTER_CHIPS = 64
 # Below this, a "centre" is an intermediate frequency, and says nothing about the sender's crystal.
 _LEAST_CARRIER_HZ = 100e6
 _ZEROS = np.zeros((1 << 16, 2), np.int8)
@@ -72,6 +73,7 @@ class Stream:
     def __init__(self, setup: Setup, workers: Workers, origin_s: float) -> None:
         self._setup, self._workers, self._origin_s = setup, workers, origin_s
         self._fronts: list[Cascades | Bank] = []
+        self._arena = Arena()
         self._feeds: list[tuple[Channel, Feed]] = []
         for bw in dict.fromkeys(channel.bw for channel in setup.channels):
             self._add_front([channel for channel in setup.channels if channel.bw == bw])
@@ -80,7 +82,14 @@ class Stream:
         def make_lane(index: int, step: float) -> Lane:
             channel = channels[index]
             polarities = {"normal": [False], "inverted": [True], "both": [False, True]}[channel.iq]
-            return Lane(_settings(self._setup, channel), channel.sfs, polarities, hop_size(channel.bw), step)
+            return Lane(
+                self._arena,
+                _settings(self._setup, channel),
+                channel.sfs,
+                polarities,
+                hop_size(channel.bw),
+                step,
+            )
 
         offsets = [offset_of(channel, self._setup.center) for channel in channels]
         front = front_end(self._setup.rate, channels[0].bw, offsets, make_lane, self._workers.count)

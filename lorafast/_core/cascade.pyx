@@ -12,9 +12,12 @@ from .samples cimport Samples, convert, sample_at, samples_of
 import numpy as np
 
 cdef enum:
-    # Samples kept from the block before, for filters of up to twelve pairs of taps.
-    KEPT = 24
+    # Each filter's output lags by this many samples, which is also the most pairs of taps that it can have.
+    LAG = 16
+    KEPT = 2 * LAG
     MOST_STAGES = 24
+
+STAGE_DELAY = LAG
 
 
 cdef struct Stage:
@@ -90,9 +93,8 @@ cdef class Cascade:
             stage.fill += count // 2
             if stage.fill < stage.size:
                 return
-            kernel.halfband(self.filtered, stage.even + KEPT - stage.pairs, stage.odd + KEPT - stage.pairs,
-                            stage.taps, stage.pairs, stage.size)
+            kernel.halfband(self.filtered, stage.even + LAG, stage.odd + LAG, stage.taps, stage.pairs, stage.size)
             memcpy(stage.even, stage.even + stage.size, KEPT * sizeof(iq))
             memcpy(stage.odd, stage.odd + stage.size, KEPT * sizeof(iq))
             samples, count, stage.fill = self.filtered, stage.size, 0
-        self.lane.push(samples, count, self.position)
+        self.lane.push(samples, count, 1, self.position)

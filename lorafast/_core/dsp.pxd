@@ -3,7 +3,7 @@
 from libc.math cimport M_PI, sqrtf
 from libc.stdint cimport int64_t
 
-from .kernels cimport iq, kernel, lf_turn
+from .kernels cimport iq, kernel, lf_prefetch, lf_turn
 
 
 cdef inline iq cartesian(float re, float im) noexcept nogil:
@@ -54,6 +54,12 @@ cdef inline void mix(iq* out, const iq* samples, double cycles, double step, Py_
     """Multiply by a tone that starts at `cycles` and turns by `step` cycles a sample."""
     cdef iq start = turn(cycles), stride = turn(step)
     kernel.mix(out, samples, &start, &stride, n)
+
+
+cdef inline void prefetch(const iq* samples, Py_ssize_t count) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(0, count, 8):
+        lf_prefetch(samples + i)
 
 
 cdef inline double rctsl(double before, double peak, double after) noexcept nogil:

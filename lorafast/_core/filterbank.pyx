@@ -8,14 +8,26 @@ and then those of `deliver`, may run on different threads.
 from libc.stdint cimport int64_t
 from libc.string cimport memmove
 
-from .dsp cimport mix
+from .dsp cimport prefetch, turn
 from .fft cimport Plan, plan_fft, transform
-from .kernels cimport Window, iq, kernel
+from .kernels cimport MAX_ROWS, Window, iq, kernel
 from .lane cimport Lane
 from .memory cimport Arena
 from .samples cimport Samples, convert, samples_of
 
 import numpy as np
+
+
+cdef int count_rows(Py_ssize_t size):
+    """Into how many parts to split a transform; 1 leaves it to FFTW.
+
+    FFTW is twice as slow per sample past the L1 cache, and three times with a factor of 13.
+    """
+    if size > 4096:
+        for length in (2048, 1024, 4096, 512, 256):
+            if size % length == 0 and size // length <= MAX_ROWS:
+                return size // length
+    return 1
 
 
 cdef class Filterbank:
@@ -24,7 +36,9 @@ cdef class Filterbank:
     cdef Arena arena
     cdef Plan forward, inverse
     cdef Py_ssize_t size, stride, hop, held_count, blocks
-    cdef int narrow, valid
+    cdef int narrow, valid, rows
+    cdef const iq* twiddles
+    cdef const iq* roots
     cdef const iq* weights
     cdef iq* held  # input that earlier batches left over
     cdef iq* inputs  # one block for each worker
@@ -36,7 +50,11 @@ cdef class Filterbank:
     def __init__(self, Py_ssize_t size, Py_ssize_t hop, weights, int most_blocks, int workers):
         self.arena, self.size, self.hop, self.narrow = Arena(), size, hop, len(weights)
         self.stride, self.valid, self.held_count = (size + 7) // 8 * 8, self.narrow * hop // size, size - hop
-        self.forward, self.inverse = plan_fft(size, False), plan_fft(self.narrow, True)
+        self.rows = count_rows(size)
+        self.forward, self.inverse = plan_fft(size // self.rows, False), plan_fft(self.narrow, True)
+        turns = np.arange(self.rows)[:, None] * np.arange(size // self.rows) / size
+        self.twiddles = <iq*>self.arena.copy(np.exp(-2j * np.pi * turns).astype(np.complex64))
+        self.roots = <iq*>self.arena.copy(np.exp(-2j * np.pi * np.arange(self.rows) / self.rows).astype(np.complex64))
         self.weights = <iq*>self.arena.copy(np.asarray(weights / size, np.complex64))
         self.held = <iq*>self.arena.zeros(size * sizeof(iq))
         self.inputs = <iq*>self.arena.zeros(workers * self.stride * sizeof(iq))
@@ -54,7 +72,21 @@ cdef class Filterbank:
         with nogil:
             for block in range(first, end):
                 self.read(samples, block * self.hop, self.size)
-                transform(&self.forward, self.spectra + block * self.stride, samples)
+                if self.rows == 1:
+                    transform(&self.forward, self.spectra + block * self.stride, samples)
+                else:
+                    self.transform_by_rows(self.spectra + block * self.stride, samples)
+
+    cdef void transform_by_rows(self, iq* spectrum, const iq* samples) noexcept nogil:
+        """Decimation in time: transform every `rows`-th sample by itself, then join the spectra."""
+        cdef Window window
+        cdef iq* row = <iq*>window.values
+        cdef Py_ssize_t i, first, rows = self.rows, length = self.size // self.rows
+        for first in range(rows):
+            for i in range(length):
+                row[i] = samples[first + i * rows]
+            transform(&self.forward, spectrum + first * length, row)
+        kernel.join(spectrum, self.twiddles, self.roots, self.rows, length)
 
     def deliver(self, Lane lane not None, Py_ssize_t centre):
         """Feed `lane` with the channel around bin `centre`, from 0 to `size` - 1."""
@@ -69,11 +101,13 @@ cdef class Filterbank:
                 spectrum = self.spectra + block * self.stride
                 self.weigh(<iq*>bins.values, spectrum, centre, 0, half)
                 self.weigh(<iq*>bins.values, spectrum, (centre + self.size - half) % self.size, half, half)
+                if block + 1 < self.blocks and half <= centre <= self.size - half:
+                    prefetch(spectrum + self.stride + centre - half, self.narrow)
                 transform(&self.inverse, <iq*>samples.values, <iq*>bins.values)
                 # Picking bins mixes each block down from its own start; this joins the phases up.
                 start = (self.done + block) * self.hop
-                mix(valid, valid, -<double>(start % self.size * centre % self.size) / self.size, 0, self.valid)
-                lane.push(valid, self.valid, start + self.hop)
+                lane.push(valid, self.valid, turn(-<double>(start % self.size * centre % self.size) / self.size),
+                          start + self.hop)
 
     def end(self):
         cdef Py_ssize_t used = self.blocks * self.hop, left = self.held_count + self.samples.count - used

@@ -8,6 +8,7 @@ cdef extern from "kernels.h" nogil:
         CHIP_TAPS "LF_CHIP_TAPS"
         RESAMPLER_PHASE_BITS "LF_RESAMPLER_PHASE_BITS"
         MAX_CHIPS "LF_MAX_CHIPS"
+        MAX_ROWS "LF_MAX_ROWS"
 
     ctypedef struct Window "lf_window":
         float* values
@@ -32,6 +33,7 @@ cdef extern from "kernels.h" nogil:
         void add_mixed(void* out, const void* source, const void* start, const void* step,
                        Py_ssize_t n) noexcept nogil
         void fold(void* out, const void* source, Py_ssize_t length, Py_ssize_t n) noexcept nogil
+        void join(void* data, const void* twiddles, const void* roots, int rows, Py_ssize_t n) noexcept nogil
         float level(float* highest, const void* source, Py_ssize_t n) noexcept nogil
         Py_ssize_t peak(float* highest, const void* source, Py_ssize_t n) noexcept nogil
         void quantise(uint8_t* out, const void* source, float scale, Py_ssize_t n) noexcept nogil
@@ -40,6 +42,7 @@ cdef extern from "kernels.h" nogil:
         void rate_bins(float* out, const void* source, const Metric* metric, Py_ssize_t n) noexcept nogil
         void oscillate(void* out, const float* cycles, Py_ssize_t n) noexcept nogil
 
+    void lf_prefetch(const void* address)
     void lf_turn(float* out, float cycles)
 
 cdef const Kernels* kernel

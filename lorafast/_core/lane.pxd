@@ -43,8 +43,8 @@ cdef class Lane:
     cdef int64_t stamp
     cdef readonly list events
 
-    cdef void push(self, const iq* samples, int count, int64_t stamp) noexcept nogil
-    cdef void fill_hops(self, const iq* samples, int count) noexcept nogil
+    cdef void push(self, const iq* samples, int count, iq gain, int64_t stamp) noexcept nogil
+    cdef void fill_hops(self, const iq* samples, int count, iq gain) noexcept nogil
     cdef void step(self, bint final) noexcept nogil
     cdef void read_frames(self, double* horizons, bint final) noexcept nogil
     cdef void uncover(self, int index) noexcept nogil

@@ -15,7 +15,7 @@ from .conditioner cimport condition, init_conditioner
 from .delay cimport REACH
 from .frame cimport ENDED, HEADER, PAYLOAD, cut_short, open_frame, read_again, read_frame
 from .history cimport append
-from .kernels cimport Window
+from .kernels cimport Window, kernel
 from .report cimport describe
 from .settings cimport (BAD_HEADER, DELIVERED, NO_DOWNCHIRPS, NOTHING, OTHER_SYNC_WORD, OVERLOAD,
                         SIGNAL_LOST, TRUNCATED)
@@ -56,8 +56,8 @@ cdef class Lane:
     An event is (stamp, why a frame was rejected or None, its fields with times in chips).
     """
 
-    def __init__(self, Settings settings, sfs, polarities, int hop, double step):
-        self.arena, self.settings, self.events = Arena(), settings, []
+    def __init__(self, Arena arena not None, Settings settings, sfs, polarities, int hop, double step):
+        self.arena, self.settings, self.events = arena, settings, []
         self.resamples = step != 1
         if self.resamples:
             self.resampler = Resampler(step)
@@ -83,20 +83,24 @@ cdef class Lane:
         with nogil:
             self.step(True)
 
-    cdef void push(self, const iq* samples, int count, int64_t stamp) noexcept nogil:
-        """Take up to RESAMPLER_BLOCK samples. `stamp` goes with the events that they cause."""
+    cdef void push(self, const iq* samples, int count, iq gain, int64_t stamp) noexcept nogil:
+        """Take up to RESAMPLER_BLOCK samples, times `gain`. `stamp` goes with the events that they cause."""
         cdef Window resampled
         self.stamp = stamp
         if self.resamples:
             count = self.resampler.run(<iq*>resampled.values, samples, count)
             samples = <iq*>resampled.values
-        self.fill_hops(samples, count)
+        self.fill_hops(samples, count, gain)
 
-    cdef void fill_hops(self, const iq* samples, int count) noexcept nogil:
+    cdef void fill_hops(self, const iq* samples, int count, iq gain) noexcept nogil:
         cdef int taken
+        cdef iq still = 1
         while count:
             taken = min(count, self.hop_size - self.hop_fill)
-            memcpy(self.hop + self.hop_fill, samples, taken * sizeof(iq))
+            if gain == 1:
+                memcpy(self.hop + self.hop_fill, samples, taken * sizeof(iq))
+            else:
+                kernel.mix(self.hop + self.hop_fill, samples, &gain, &still, taken)
             samples, count, self.hop_fill = samples + taken, count - taken, self.hop_fill + taken
             if self.hop_fill == self.hop_size:
                 condition(&self.conditioner, self.hop, self.hop_size, &self.history)

@@ -1,5 +1,6 @@
 cdef class Arena:
-    cdef list blocks
+    cdef list slabs
+    cdef size_t next, end, total
 
     cdef void* zeros(self, Py_ssize_t size) except NULL
     cdef void* copy(self, object array) except NULL

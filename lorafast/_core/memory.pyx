@@ -7,18 +7,26 @@ import numpy as np
 
 cdef enum:
     CACHE_LINE = 64
+    # Slabs double up to this size. NumPy asks for huge pages for large ones, which many channels need.
+    LARGEST_SLAB = 1 << 25
 
 
 cdef class Arena:
     """Hands out aligned memory that lives as long as the arena."""
 
     def __cinit__(self):
-        self.blocks = []
+        self.slabs = []
 
     cdef void* zeros(self, Py_ssize_t size) except NULL:
-        block = np.zeros(size + CACHE_LINE, np.uint8)
-        self.blocks.append(block)
-        return <void*>((<size_t>address(block) + CACHE_LINE - 1) & ~<size_t>(CACHE_LINE - 1))
+        cdef size_t needed = (size + CACHE_LINE) & ~<size_t>(CACHE_LINE - 1)
+        if self.next + needed > self.end:
+            slab = np.zeros(max(needed, min(self.total, <size_t>LARGEST_SLAB)) + CACHE_LINE, np.uint8)
+            self.slabs.append(slab)
+            self.end = <size_t>address(slab) + len(slab)
+            self.next = (<size_t>address(slab) + CACHE_LINE - 1) & ~<size_t>(CACHE_LINE - 1)
+        self.total += needed
+        self.next += needed
+        return <void*>(self.next - needed)
 
     cdef void* copy(self, object array) except NULL:
         array = np.ascontiguousarray(array)
