@@ -1,0 +1,23 @@
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from typing_extensions import disjoint_base
+
+from .memory import Arena
+
+REASONS: dict[int, str]
+
+@disjoint_base
+class Lane:
+    def __init__(
+        self,
+        arena: Arena,
+        settings: Mapping[str, float],
+        sfs: Collection[int],
+        polarities: Collection[bool],
+        hop: int,
+        step: float,
+    ) -> None: ...
+    @property
+    def events(self) -> list[tuple[int, str | None, dict[str, Any]]]: ...
+    def finish(self) -> None: ...
