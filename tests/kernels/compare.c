@@ -1,0 +1,327 @@
+/* Holds each vector form of each kernel against the plain one, and prints a line for each pair.
+ *
+ * A case makes seeded input, calls one kernel and records what it gave. It runs at many lengths, with its
+ * arrays at odd addresses and against unreadable pages, so that a stray read crashes and a stray write shows.
+ */
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+
+#include "kernels.h"
+
+#define COUNT(array) (sizeof(array) / sizeof *(array))
+
+/* SLOT_BYTES is a whole number of pages on every system. */
+enum { SLOTS = 16, SLOT_BYTES = 1 << 18, MARGIN_BYTES = 256, FILLER = 0xA5, MOST_RESULTS = 1 << 17 };
+typedef enum { FIRST_IN_SLOT, LAST_IN_SLOT, ODD_ADDRESS, PLACEMENTS } Placement;
+
+typedef struct {
+    size_t count;
+    double values[MOST_RESULTS], tolerances[MOST_RESULTS];
+} Results;
+
+/* What the running case has taken and recorded. */
+static struct {
+    uint64_t random;
+    Placement placement;
+    int array_count;
+    struct {
+        uint8_t *before, *start, *end, *after;
+    } arrays[SLOTS];
+    Results *results;
+} run;
+static uint8_t *slots;
+
+static void need(int condition, const char *what) {
+    if (condition) return;
+    fprintf(stderr, "compare.c needs %s\n", what);
+    exit(2);
+}
+
+static uint32_t draw(void) {
+    run.random = run.random * 6364136223846793005u + 1442695040888963407u;
+    return (uint32_t)(run.random >> 32);
+}
+
+static float uniform(void) { return (float)(draw() / 2147483648. - 1); }
+
+static uint8_t *slot(int index) { return slots + (2 * index + 1) * SLOT_BYTES; }
+
+/* An array of FILLER bytes, with a margin of them on each side that does not touch an unreadable page. */
+static void *take(ptrdiff_t count, ptrdiff_t unit) {
+    const ptrdiff_t bytes = count * unit;
+    need(run.array_count < SLOTS && bytes + 4 * MARGIN_BYTES < SLOT_BYTES, "more room for arrays");
+    uint8_t *start = slot(run.array_count);
+    if (run.placement == LAST_IN_SLOT) start += SLOT_BYTES - bytes;
+    if (run.placement == ODD_ADDRESS) start += MARGIN_BYTES + unit * (1 + draw() % 15);
+    uint8_t *before = start - (run.placement == FIRST_IN_SLOT ? 0 : MARGIN_BYTES);
+    uint8_t *after = start + bytes + (run.placement == LAST_IN_SLOT ? 0 : MARGIN_BYTES);
+    memset(before, FILLER, (size_t)(after - before));
+    run.arrays[run.array_count].before = before;
+    run.arrays[run.array_count].start = start;
+    run.arrays[run.array_count].end = start + bytes;
+    run.arrays[run.array_count++].after = after;
+    return start;
+}
+
+static int margins_are_untouched(void) {
+    for (int i = 0; i < run.array_count; i++) {
+        for (const uint8_t *p = run.arrays[i].before; p < run.arrays[i].start; p++)
+            if (*p != FILLER) return 0;
+        for (const uint8_t *p = run.arrays[i].end; p < run.arrays[i].after; p++)
+            if (*p != FILLER) return 0;
+    }
+    return 1;
+}
+
+static float *floats(ptrdiff_t count) {
+    float *values = take(count, sizeof(float));
+    for (ptrdiff_t i = 0; i < count; i++) values[i] = uniform();
+    return values;
+}
+
+static void *integers(ptrdiff_t count, ptrdiff_t unit) {
+    uint8_t *bytes = take(count, unit);
+    for (ptrdiff_t i = 0; i < count * unit; i++) bytes[i] = (uint8_t)draw();
+    return bytes;
+}
+
+static float *hostile_floats(ptrdiff_t count) {
+    const float odd[] = {NAN, INFINITY, -INFINITY, LF_LARGEST_INPUT, -LF_LARGEST_INPUT, -9e31f, 1e-42f, 0};
+    float *values = floats(count);
+    for (ptrdiff_t i = 0; i < count; i++)
+        if (draw() % 4 == 0) values[i] = odd[draw() % COUNT(odd)];
+    return values;
+}
+
+static void set_phasor(float *out, double cycles) {
+    out[0] = (float)cos(2 * M_PI * cycles);
+    out[1] = (float)sin(2 * M_PI * cycles);
+}
+
+static const float *phasor(void) {
+    float *value = floats(2);
+    set_phasor(value, uniform());
+    return value;
+}
+
+static void record(double value, double tolerance) {
+    need(run.results->count < MOST_RESULTS, "more room for results");
+    run.results->values[run.results->count] = value;
+    run.results->tolerances[run.results->count++] = tolerance;
+}
+
+static void record_floats(const float *values, ptrdiff_t count, double tolerance) {
+    for (ptrdiff_t i = 0; i < count; i++) record(values[i], tolerance);
+}
+
+/* What rounding may do to a sum of `terms` values of about 1, or to a product of as many phasors. */
+static double rounding(ptrdiff_t terms) { return 4e-7 * (double)(terms + 4); }
+
+static void record_energy(float energy, ptrdiff_t terms) { record(energy, energy * rounding(terms) / 4); }
+
+static void load(const lf_kernels *form, ptrdiff_t n) {
+    for (int format = LF_CF32; format <= LF_CU8; format++) {
+        const void *in = format == LF_CF32 ? hostile_floats(2 * n) : integers(2 * n, format == LF_CS16 ? 2 : 1);
+        float *out = floats(2 * n);
+        form->load(out, in, format, n);
+        record_floats(out, 2 * n, 0);
+    }
+}
+
+static void split(const lf_kernels *form, ptrdiff_t n) {
+    float *even = floats(2 * n), *odd = floats(2 * n);
+    form->split(even, odd, hostile_floats(4 * n), n);
+    record_floats(even, 2 * n, 0);
+    record_floats(odd, 2 * n, 0);
+}
+
+static void halfband(const lf_kernels *form, ptrdiff_t n) {
+    const int pairs = 1 + draw() % 16;
+    const float *centre = floats(2 * n), *side = floats(2 * (n + 2 * pairs - 1)), *taps = floats(pairs);
+    float *out = floats(2 * n);
+    form->halfband(out, centre, side + 2 * pairs, taps, pairs, n);
+    record_floats(out, 2 * n, rounding(2 * pairs));
+}
+
+static void resample(const lf_kernels *form, ptrdiff_t n) {
+    const int taps = 8 * (1 + draw() % 3);
+    const uint64_t position = 2 * (uint64_t)draw(), step = (1u << 31) + 3 * (uint64_t)draw();
+    const ptrdiff_t last = n ? (ptrdiff_t)((position + (uint64_t)(n - 1) * step) >> 32) : 0;
+    const float *in = floats(2 * (last + taps)), *table = floats(2 * taps << LF_RESAMPLER_PHASE_BITS);
+    float *out = floats(2 * n);
+    form->resample(out, in, table, taps, position, step, n);
+    record_floats(out, 2 * n, rounding(taps));
+}
+
+static void interpolate(const lf_kernels *form, ptrdiff_t n) {
+    const float *even = floats(2 * (n + LF_CHIP_TAPS - 1)), *odd = floats(2 * (n + LF_CHIP_TAPS - 1));
+    const float *taps = floats(4 * LF_CHIP_TAPS);
+    float *out = floats(2 * n);
+    form->interpolate(out, even, odd, taps, n);
+    record_floats(out, 2 * n, rounding(4 * LF_CHIP_TAPS));
+}
+
+static void multiply(const lf_kernels *form, ptrdiff_t n) {
+    for (int conjugate = 0; conjugate < 2; conjugate++)
+        for (int in_place = 0; in_place < 2; in_place++) {
+            float *a = floats(2 * n), *b = floats(2 * n), *out = in_place ? a : floats(2 * n);
+            record_energy(form->multiply(out, a, b, conjugate, n), n);
+            record_floats(out, 2 * n, rounding(2));
+        }
+}
+
+static void mix(const lf_kernels *form, ptrdiff_t n) {
+    for (int in_place = 0; in_place < 2; in_place++) {
+        const float *start = phasor(), *step = phasor();
+        float *in = floats(2 * n), *out = in_place ? in : floats(2 * n);
+        form->mix(out, in, start, step, n);
+        record_floats(out, 2 * n, rounding(n));
+    }
+}
+
+static void add_mixed(const lf_kernels *form, ptrdiff_t n) {
+    const float *start = phasor(), *step = phasor(), *in = floats(2 * n);
+    float *out = floats(2 * n);
+    form->add_mixed(out, in, start, step, n);
+    record_floats(out, 2 * n, rounding(n));
+}
+
+static void fold(const lf_kernels *form, ptrdiff_t length) {
+    const ptrdiff_t runs = 1 + draw() % 4;
+    float *out = floats(2 * runs);
+    form->fold(out, floats(2 * length * runs), length, runs);
+    record_floats(out, 2 * runs, rounding(length));
+}
+
+static void join(const lf_kernels *form, ptrdiff_t n) {
+    const int rows = 1 + n % LF_MAX_ROWS;
+    const ptrdiff_t columns = 8 * (1 + draw() % 5);
+    float *data = floats(2 * rows * columns), *twiddles = floats(2 * rows * columns), *roots = floats(2 * rows);
+    for (int k = 0; k < rows; k++) set_phasor(roots + 2 * k, -(double)k / rows);
+    form->join(data, twiddles, roots, rows, columns);
+    record_floats(data, 2 * rows * columns, rounding(2 * rows));
+}
+
+static void level(const lf_kernels *form, ptrdiff_t n) {
+    float *highest = floats(1);
+    record_energy(form->level(highest, floats(2 * n), n), n);
+    record(*highest, rounding(2));
+}
+
+static void peak(const lf_kernels *form, ptrdiff_t n) {
+    float *in = floats(2 * n), *highest = floats(2);
+    /* Taking the winner away again and again moves it through the lanes, and leaves silence in a short array. */
+    for (int i = 0; i < 40; i++) {
+        const ptrdiff_t index = form->peak(highest, in, n);
+        record((double)index, 0);
+        record_floats(highest, 2, rounding(2));
+        if (0 <= index && index < n) in[2 * index] = in[2 * index + 1] = 0;
+    }
+}
+
+static void quantise(const lf_kernels *form, ptrdiff_t n) {
+    for (int hostile = 0; hostile < 2; hostile++) {
+        const float *in = (hostile ? hostile_floats : floats)(2 * (n + 3));
+        uint8_t *out = integers(2 * n, 1);
+        double sum = 0;
+        form->quantise(out, in + 2, 150, n);
+        for (ptrdiff_t i = 0; i < 2 * n; sum += out[i++]) record(out[i], 1);
+        /* Only a value that lies on a half may round the other way. */
+        record(sum, 2);
+    }
+}
+
+static void slide(const lf_kernels *form, ptrdiff_t n) {
+    uint16_t *sums = take(n, sizeof *sums);
+    const uint8_t *added = integers(n, 1), *removed = integers(n, 1);
+    for (ptrdiff_t i = 0; i < n; i++) sums[i] = (uint16_t)(255 + draw() % 255);
+    if (n) sums[draw() % n] += 0x8000;
+    record(form->slide(sums, added, removed, n), 0);
+    for (ptrdiff_t i = 0; i < n; i++) record(sums[i], 0);
+}
+
+static void rate_bins(const lf_kernels *form, ptrdiff_t n) {
+    const lf_metric metric = {.gain = 3, .limit = 2.5f, .kappa = 2, .steady = -1.5f, .jumped = -.5f};
+    float *in = floats(2 * n), *out = floats(n);
+    if (n) in[0] = in[1] = 0;
+    form->rate_bins(out, in, &metric, n);
+    record_floats(out, n, rounding(8));
+}
+
+static void oscillate(const lf_kernels *form, ptrdiff_t n) {
+    float *cycles = floats(n), *out = floats(2 * n);
+    for (ptrdiff_t i = 0; i < n; i++) cycles[i] /= 2;
+    form->oscillate(out, cycles, n);
+    record_floats(out, 2 * n, rounding(2));
+}
+
+typedef struct {
+    const char *name;
+    void (*call)(const lf_kernels *form, ptrdiff_t n);
+} Case;
+
+#define CASE(kernel) {#kernel, kernel}
+static const Case CASES[] = {
+    CASE(load),     CASE(split), CASE(halfband),  CASE(resample),  CASE(interpolate), CASE(multiply),
+    CASE(mix),      CASE(fold),  CASE(add_mixed), CASE(join),      CASE(level),       CASE(peak),
+    CASE(quantise), CASE(slide), CASE(rate_bins), CASE(oscillate),
+};
+_Static_assert(sizeof(lf_kernels) == (1 + COUNT(CASES)) * sizeof(void *), "each kernel needs a case");
+
+/* Returns whether the kernel kept within its arrays. */
+static int run_case(Results *results, const Case *kernel, const lf_kernels *form, ptrdiff_t n, Placement placement) {
+    run.random = (uint64_t)(n * PLACEMENTS + placement);
+    run.placement = placement;
+    run.array_count = 0;
+    run.results = results;
+    results->count = 0;
+    draw();
+    kernel->call(form, n);
+    return margins_are_untouched();
+}
+
+static int agrees_at(const Case *kernel, const lf_kernels *form, ptrdiff_t n, Placement placement) {
+    static Results plain, vector;
+    if (!run_case(&plain, kernel, &lf_plain, n, placement) || !run_case(&vector, kernel, form, n, placement)) {
+        printf("writes outside its arrays at n = %td\n", n);
+        return 0;
+    }
+    for (size_t i = 0; i < plain.count; i++)
+        if (!(fabs(vector.values[i] - plain.values[i]) <= plain.tolerances[i])) {
+            printf("gives %.9g for %.9g as result %zu at n = %td\n", vector.values[i], plain.values[i], i, n);
+            return 0;
+        }
+    return 1;
+}
+
+static int agrees(const Case *kernel, const lf_kernels *form) {
+    /* Every length up to two passes of the widest unrolled loop, then some long ones. */
+    enum { SHORT = 68 };
+    const ptrdiff_t longer[] = {127, 128, 257, 1000, LF_MAX_CHIPS + 3, LF_MAX_CHIPS};
+    for (size_t i = 0; i < SHORT + COUNT(longer); i++)
+        for (Placement placement = 0; placement < PLACEMENTS; placement++)
+            if (!agrees_at(kernel, form, i < SHORT ? (ptrdiff_t)i : longer[i - SHORT], placement)) return 0;
+    puts("agrees");
+    return 1;
+}
+
+int main(void) {
+    slots = mmap(NULL, (2 * SLOTS + 1) * SLOT_BYTES, PROT_NONE, MAP_PRIVATE | MAP_ANON, -1, 0);
+    need(slots != MAP_FAILED, "memory");
+    for (int i = 0; i < SLOTS; i++) need(!mprotect(slot(i), SLOT_BYTES, PROT_READ | PROT_WRITE), "memory");
+
+    const lf_kernels *forms[3];
+    const int form_count = lf_supported(forms);
+    int faults = 0;
+    for (int i = 1; i < form_count; i++)
+        for (size_t k = 0; k < COUNT(CASES); k++) {
+            /* After a crash, the unfinished line names the kernel. */
+            printf("%s %s ", forms[i]->name, CASES[k].name);
+            fflush(stdout);
+            faults += !agrees(&CASES[k], forms[i]);
+        }
+    return faults > 0;
+}

@@ -1,0 +1,46 @@
+"""Each vector form of each kernel agrees with the plain one. compare.c does the comparing."""
+
+import os
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from lorafast._core import kernels
+
+HERE = Path(__file__).parent
+CSRC = HERE.parents[1] / "csrc"
+KERNELS = re.findall(r"\(\*(\w+)\)\(", (CSRC / "kernels.h").read_text("utf-8"))
+FLAGS = ["-O3", "-fno-math-errno", "-Wall", "-Wextra", "-Werror", f"-I{CSRC}"]
+
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(os.name != "posix", reason="needs mmap")]
+
+
+def compare(folder, compiler, *emulator):
+    program = folder / "compare"
+    sources = [HERE / "compare.c", *CSRC.glob("*.c")]
+    subprocess.run([*compiler, *FLAGS, *sources, "-lm", "-o", program], check=True)
+    done = subprocess.run([*emulator, program], stdout=subprocess.PIPE, text=True, timeout=600)
+    assert done.returncode == 0, done.stdout
+    return set(done.stdout.splitlines())
+
+
+def agreement(forms):
+    return {f"{form} {kernel} agrees" for form in forms for kernel in KERNELS}
+
+
+def test_forms_of_this_processor_agree_with_the_plain_one(require, tmp_path):
+    compiler = os.environ.get("CC", "cc").split()
+    require("cc", shutil.which(compiler[0]))
+    if kernels.supported() == ["plain"]:
+        pytest.skip("this processor has no vector form")
+    assert compare(tmp_path, compiler) == agreement(kernels.supported()[1:])
+
+
+def test_neon_agrees_with_the_plain_form_under_emulation(require, tmp_path):
+    require("qemu", shutil.which("aarch64-linux-gnu-gcc") and shutil.which("qemu-aarch64"))
+    # The core of a Raspberry Pi 3, the oldest that runs 64-bit code.
+    emulator = ["qemu-aarch64", "-cpu", "cortex-a53"]
+    assert compare(tmp_path, ["aarch64-linux-gnu-gcc", "-static"], *emulator) == agreement(["neon"])
