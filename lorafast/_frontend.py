@@ -114,7 +114,7 @@ class Bank:
         size, self._hop = int(narrow * ratio), int((narrow - overlap) * ratio)
         self._batch = self._hop * max(_BATCH // self._hop, 2 * threads)
         narrow_rate = rate / ratio
-        t = np.fft.fftfreq(narrow, 1 / narrow)
+        t = np.fft.fftfreq(narrow, 1 / narrow).astype(np.float64)
         taps = windowed_sinc(t, 2 * _BANK_EDGE * bw / narrow_rate, overlap / 2, kaiser_beta(_STOP_DB))
         weights = np.fft.fft(taps * (abs(t) <= overlap / 2)).real
         self._bank = Filterbank(size, self._hop, weights, self._batch // self._hop, threads)

@@ -54,7 +54,7 @@ class Stats:
 def _as_block(block: ArrayLike) -> Block:
     array = np.asarray(block)
     if array.ndim == 2 and array.shape[1] == 2 and array.dtype.newbyteorder("=") in _INTEGER_TYPES:
-        return np.require(array, array.dtype.newbyteorder("="), "CA")
+        return np.require(array, array.dtype.newbyteorder("="), ["C", "A"])
     if array.ndim == 1 and (array.dtype.kind == "c" or array.size == 0):
         if array.dtype == np.complex64 and array.flags.c_contiguous and array.flags.aligned:
             return array

@@ -49,7 +49,7 @@ def _samples(samples: ArrayLike) -> _Samples:
     array = np.asarray(samples)
     if array.ndim != 1 or array.dtype.kind not in "iufc":
         raise ValueError("samples must be a row of complex numbers")
-    return np.require(array, np.complex64, "CA")
+    return np.require(array, np.complex64, ["C", "A"])
 
 
 def _array(values: bytes | list[int]) -> _Integers:

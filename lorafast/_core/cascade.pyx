@@ -93,7 +93,8 @@ cdef class Cascade:
             stage.fill += count // 2
             if stage.fill < stage.size:
                 return
-            kernel.halfband(self.filtered, stage.even + LAG, stage.odd + LAG, stage.taps, stage.pairs, stage.size)
+            kernel.halfband(self.filtered, stage.even + LAG, stage.odd + LAG, stage.taps, stage.pairs,
+                            stage.size)
             memcpy(stage.even, stage.even + stage.size, KEPT * sizeof(iq))
             memcpy(stage.odd, stage.odd + stage.size, KEPT * sizeof(iq))
             samples, count, stage.fill = self.filtered, stage.size, 0

@@ -98,7 +98,8 @@ cdef void cancel_tones(Conditioner* conditioner, iq* samples, int count, float l
             i += 1
 
 
-cdef bint find_tone(Conditioner* conditioner, const iq* samples, int count, const History* history) noexcept nogil:
+cdef bint find_tone(Conditioner* conditioner, const iq* samples, int count,
+                    const History* history) noexcept nogil:
     cdef Window latest, spectrum
     cdef Span span
     cdef iq* window = <iq*>latest.values

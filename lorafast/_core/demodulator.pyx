@@ -41,7 +41,8 @@ cdef void subtract_sweep(const Tap* tap, const Mark* mark, bint odd, int first, 
     cdef int64_t at = ceil_int(origin + first * stretch), stop = ceil_int(origin + end * stretch)
     cdef double sign = -1 if tap.inverted else 1, sweep = -1 if mark.down else 1, chip, part, cycles
     cdef const iq* shape = tap.chirps.up if mark.down == tap.inverted else tap.chirps.down
-    cdef iq gain = scaled(mark.value.conjugate() if tap.inverted else mark.value, -1 / (n * response.amplitude))
+    cdef iq value = mark.value.conjugate() if tap.inverted else mark.value
+    cdef iq gain = scaled(value, -1 / (n * response.amplitude))
     while at < stop:
         run = min(stop - at, RUN)
         chip = (at - origin) / stretch + ahead
@@ -49,6 +50,6 @@ cdef void subtract_sweep(const Tap* tap, const Mark* mark, bint odd, int first, 
         part = chip - whole + run / 2.0 * (1 / stretch - 1)
         cycles = (sweep * (part * (whole + part / 2) / n - part / 2 - chirp_cycles(mark.bin, 0, n))
                   + mark.phase + carrier * (at - origin - n * stretch / 2))
-        add_tone(tap.history, odd, at, shape + whole, gain, sign * cycles, sign * (sweep * part / n + carrier),
-                 run)
+        add_tone(tap.history, odd, at, shape + whole, gain, sign * cycles,
+                 sign * (sweep * part / n + carrier), run)
         at += run

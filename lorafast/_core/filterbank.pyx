@@ -52,9 +52,10 @@ cdef class Filterbank:
         self.stride, self.valid, self.held_count = (size + 7) // 8 * 8, self.narrow * hop // size, size - hop
         self.rows = count_rows(size)
         self.forward, self.inverse = plan_fft(size // self.rows, False), plan_fft(self.narrow, True)
-        turns = np.arange(self.rows)[:, None] * np.arange(size // self.rows) / size
-        self.twiddles = <iq*>self.arena.copy(np.exp(-2j * np.pi * turns).astype(np.complex64))
-        self.roots = <iq*>self.arena.copy(np.exp(-2j * np.pi * np.arange(self.rows) / self.rows).astype(np.complex64))
+        angles = -2j * np.pi * np.arange(self.rows)[:, None]
+        twiddles = np.exp(angles * np.arange(size // self.rows) / size)
+        self.twiddles = <iq*>self.arena.copy(twiddles.astype(np.complex64))
+        self.roots = <iq*>self.arena.copy(np.exp(angles / self.rows).astype(np.complex64))
         self.weights = <iq*>self.arena.copy(np.asarray(weights / size, np.complex64))
         self.held = <iq*>self.arena.zeros(size * sizeof(iq))
         self.inputs = <iq*>self.arena.zeros(workers * self.stride * sizeof(iq))
@@ -96,6 +97,7 @@ cdef class Filterbank:
         cdef Py_ssize_t block
         cdef const iq* spectrum
         cdef int64_t start
+        cdef double cycles
         with nogil:
             for block in range(self.blocks):
                 spectrum = self.spectra + block * self.stride
@@ -106,8 +108,8 @@ cdef class Filterbank:
                 transform(&self.inverse, <iq*>samples.values, <iq*>bins.values)
                 # Picking bins mixes each block down from its own start; this joins the phases up.
                 start = (self.done + block) * self.hop
-                lane.push(valid, self.valid, turn(-<double>(start % self.size * centre % self.size) / self.size),
-                          start + self.hop)
+                cycles = <double>(start % self.size * centre % self.size) / self.size
+                lane.push(valid, self.valid, turn(-cycles), start + self.hop)
 
     def end(self):
         cdef Py_ssize_t used = self.blocks * self.hop, left = self.held_count + self.samples.count - used

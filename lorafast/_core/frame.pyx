@@ -102,7 +102,8 @@ cdef void read_again(Frame* frame, double chip) noexcept nogil:
         if frame.preamble.track.start > earliest:
             frame.stage = HEADER
         return
-    while block > 1 and frame.before[block].track.start > chip and frame.before[block - 1].track.start > earliest:
+    while block > 1 and frame.before[block].track.start > chip and (
+            frame.before[block - 1].track.start > earliest):
         block -= 1
     if frame.stage == ENDED and block == frame.now.block:
         return
@@ -126,7 +127,8 @@ cdef Mark read_symbol(Frame* frame, bint reduced) noexcept nogil:
     cdef int bin = decide(symbol, reduced, frame.published, &confidence)
     mark = learn(track, &frame.tap, symbol, bin, False, confidence)
     received.start, received.cfo = track.start, track.cfo
-    received.value = ((symbol.peak if frame.settings.paper_decoder else bin) - frame.published) & (track.n - 1)
+    received.value = symbol.peak if frame.settings.paper_decoder else bin
+    received.value = (received.value - frame.published) & (track.n - 1)
     now.disturbed |= symbol.spread > 1.6 * frame.preamble.track.noise
     now.signal += power(symbol.bins[bin])
     now.spread += symbol.spread + (power(symbol.bins[symbol.peak]) - power(symbol.bins[bin])) / track.n
@@ -160,6 +162,7 @@ cdef bint try_timing(Frame* frame, Header* header, Timing timing) noexcept nogil
     cdef Symbol* symbol = &frame.symbols[0]
     cdef int i, n = frame.tap.chirps.n, quarter = quarter_chips(n, timing == PUBLISHED)
     cdef bint steady = True
+    cdef iq value
     memset(&frame.now, 0, sizeof(Progress))
     memset(header.marks, 0, sizeof(header.marks))
     track[0] = frame.preamble.track
@@ -176,7 +179,8 @@ cdef bint try_timing(Frame* frame, Header* header, Timing timing) noexcept nogil
     for i in range(MAX_COLUMNS):
         header.marks[3 + i] = read_symbol(frame, block_rows(&frame.formats[0], 0) < frame.tap.chirps.sf)
         header.received[i] = frame.received[i]
-        steady &= frame.symbols[i].sure and fabsf(header.marks[3 + i].value.imag) < header.marks[3 + i].value.real
+        value = header.marks[3 + i].value
+        steady &= frame.symbols[i].sure and fabsf(value.imag) < value.real
     header.score = decode_block(frame, &header.choices, &frame.formats[0]) + TIMING_ODDS[<int>timing]
     header.after = frame.now
     return steady and track.coherent and track.jumps < 0.3
@@ -311,7 +315,8 @@ cdef void cut_short(Frame* frame) noexcept nogil:
 
 cdef void give_up(Frame* frame, Outcome outcome) noexcept nogil:
     """A frame that seemed to go on may have been whole without low data rate optimisation."""
-    if frame.stage == PAYLOAD and frame.now.possible[0] and frame.now.block >= count_blocks(&frame.formats[0]):
+    if frame.stage == PAYLOAD and frame.now.possible[0] and (
+            frame.now.block >= count_blocks(&frame.formats[0])):
         if decode_as(frame, False, 0) or lead_of(frame, 1) < 10:
             outcome = DELIVERED
     end(frame, outcome)

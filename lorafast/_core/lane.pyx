@@ -172,7 +172,8 @@ cdef class Lane:
 
     cdef bint open_frames(self, const Tap* tap, const Candidate* candidate) noexcept nogil:
         cdef Preamble preambles[MAX_PREAMBLES]
-        cdef int i, at, before = self.frame_count, count = synchronise(preambles, tap, candidate, &self.settings)
+        cdef int i, at, before = self.frame_count
+        cdef int count = synchronise(preambles, tap, candidate, &self.settings)
         cdef Frame* frame
         if count == 0 and self.frame_count == 0 and candidate.level > CLEAR_LEVEL and (
                 candidate.last - candidate.first >= CLEAR_WINDOWS):
@@ -237,7 +238,7 @@ cdef class Lane:
             frame = self.frames[i]
             checked = frame.outcome == DELIVERED and frame.decoded.crc_ok
             unchecked = frame.outcome == DELIVERED and not frame.formats[0].crc
-            if frame.stage != ENDED or not (checked or unchecked or final or not self.may_be_uncovered(frame)):
+            if frame.stage != ENDED or (not (checked or unchecked or final) and self.may_be_uncovered(frame)):
                 i += 1
                 continue
             if not checked and (frame.outcome == NOTHING or self.is_shadow(frame)
@@ -267,4 +268,5 @@ cdef bint is_copy(const Track* track, int n, double start, double cfo) noexcept 
 
 cdef double last_chip(const Frame* frame) noexcept nogil:
     cdef const Format* longer = &frame.formats[frame.tap.chirps.sf >= frame.settings.ldro_from_sf]
-    return frame.preamble.track.start + (2.25 + first_symbol(longer, count_blocks(longer))) * frame.tap.chirps.n
+    cdef double symbols = 2.25 + first_symbol(longer, count_blocks(longer))
+    return frame.preamble.track.start + symbols * frame.tap.chirps.n

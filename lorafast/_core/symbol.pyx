@@ -102,10 +102,11 @@ cdef float tone_offset(const iq* bins, const Tap* tap, int bin, int twist) noexc
     A late window gives the same pattern, turned by exp(2πj k s / N): pass `twist` = s to read that.
     """
     cdef int k, mask = tap.chirps.n - 1
-    cdef iq turned, slope = 0
+    cdef iq turned, below, above, slope = 0
     for k in range(1, 4):
         turned = tap.chirps.roots[k * twist & mask]
-        slope += scaled(bins[(bin - k) & mask] * turned - bins[(bin + k) & mask] * turned.conjugate(), 1.0 / k)
+        below, above = bins[(bin - k) & mask] * turned, bins[(bin + k) & mask] * turned.conjugate()
+        slope += scaled(below - above, 1.0 / k)
     return clamp((slope * bins[bin].conjugate()).real / (2.72 * power(bins[bin]) + TINY), -0.6, 0.6)
 
 

@@ -269,7 +269,7 @@ cdef bint read_preamble(Preamble* preamble, const Tap* tap, const Track* middle,
     cdef Symbol symbol
     cdef Track* track = &preamble.track
     cdef int i, bin, nibble = 0, first = 0
-    cdef float score, lead = 0, downchirps = 0, beside = 0, peaks = 0
+    cdef float score, confidence, lead = 0, downchirps = 0, beside = 0, peaks = 0
     cdef bint down
     symbol.bins = <iq*>spectrum.values
     track[0] = guessed_track(tap, middle, guess, settings)
@@ -282,7 +282,8 @@ cdef bint read_preamble(Preamble* preamble, const Tap* tap, const Track* middle,
             preamble.sync_word = preamble.sync_word << 4 | nibble
             preamble.score -= COMMON_ODDS
         score = score_of(&symbol, bin)
-        preamble.marks[i] = learn(track, tap, &symbol, bin, down, 1 / (1 + 0.2 * expf(-clamp(score, -30, 30))))
+        confidence = 1 / (1 + 0.2 * expf(-clamp(score, -30, 30)))
+        preamble.marks[i] = learn(track, tap, &symbol, bin, down, confidence)
         if score < 0:
             preamble.marks[i].value = 0
         preamble.score += max(score, MISSING_EARLY if i < 2 else MISSING)

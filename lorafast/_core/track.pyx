@@ -34,7 +34,8 @@ cdef void advance(Track* track, double chips) noexcept nogil:
     track.carrier[0][0] += span * PHASE_WALK
     track.carrier[1][1] += span * CARRIER_WALK * cubed
     track.carrier[2][2] += span * DRIFT_WALK * cubed * track.seconds * track.seconds
-    track.timing[0][0] += symbols * (2 * track.timing[0][1] + symbols * track.timing[1][1]) + span * TIMING_WALK
+    track.timing[0][0] += symbols * (2 * track.timing[0][1] + symbols * track.timing[1][1])
+    track.timing[0][0] += span * TIMING_WALK
     track.timing[0][1] += symbols * track.timing[1][1]
 
 

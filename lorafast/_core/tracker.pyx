@@ -37,7 +37,7 @@ cdef enum:
 # Bounds the work that a channel can cause: a burst of candidates, then one in ten windows. The last
 # few are kept for candidates of a level that noise does not reach.
 cdef float MOST_CREDIT = 16, CREDIT_PER_WINDOW = 0.1, RESERVE = 4, RESERVED_FROM_LEVEL = 7
-# A tone goes on while it beats this power, or this share of its level. The best of three bins of noise is 1.7.
+# A tone goes on while it beats this power, or this share of its level. The best of three noise bins is 1.7.
 cdef float LEAST_POWER = 3.0, LEAST_SHARE = 0.45
 # A tone that has fallen this far short has ended, whatever the header's symbols then put into its bin.
 cdef float MOST_DEFICIT = 11
@@ -81,7 +81,8 @@ cdef void restart_sums(Tracker* tracker) noexcept nogil:
 cdef void rescan(Tracker* tracker, double chip) noexcept nogil:
     """The samples from `chip` on have changed: look at them again, and at the tones that led up to them."""
     cdef int i, kept = 0, n = tracker.tap.chirps.n
-    cdef int64_t forgotten = oldest(tracker.tap.history) // n, changed = max(floor_int(chip / n), forgotten, 0)
+    cdef int64_t forgotten = oldest(tracker.tap.history) // n
+    cdef int64_t changed = max(floor_int(chip / n), forgotten, 0)
     if changed >= tracker.known:
         return
     if changed - RIPE_AFTER - SUMMED >= tracker.known - ROWS:
@@ -229,7 +230,8 @@ cdef void open_at(Tracker* tracker, int place) noexcept nogil:
     cdef float least = max(LEAST_POWER, LEAST_SHARE * top / UNIT)
     while first < tracker.window and power_near(tracker, first, place) < least:
         first += 1
-    tracker.candidates[slot] = Candidate(first, first, first, first, place, 0, <float>total / (SUMMED * UNIT), 0)
+    cdef float level = <float>total / (SUMMED * UNIT)
+    tracker.candidates[slot] = Candidate(first, first, first, first, place, 0, level, 0)
 
 
 cdef void follow(Tracker* tracker, const iq* bins) noexcept nogil:
