@@ -1,5 +1,6 @@
 import json
 import shlex
+import socket
 
 import numpy as np
 import pytest
@@ -74,7 +75,9 @@ def test_a_rate_without_its_prefix_is_refused(run, capture):
 
 
 def test_a_radio_needs_a_centre(run):
-    result = run("scan rtl_tcp:127.0.0.1:1")
+    with socket.socket() as unheard:
+        unheard.bind(("127.0.0.1", 0))
+        result = run(f"scan rtl_tcp:127.0.0.1:{unheard.getsockname()[1]}")
     assert result.status == 2 and "--center" in result.err
 
 

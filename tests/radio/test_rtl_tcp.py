@@ -84,16 +84,22 @@ def test_a_server_that_hangs_up_is_called_again_and_tuned_again(hear):
     assert after.end_s - before.end_s > 0.25
 
 
-def test_a_rate_that_the_stick_lacks_is_refused_before_connecting():
-    with pytest.raises(RadioError, match=r"cannot sample at 0.5 MS/s.*0.3 MS/s"):
-        Radio("rtl_tcp:127.0.0.1:0", channels=SF7, rate=500e3)
-
-
-def test_no_server_says_what_to_check():
+@pytest.fixture
+def no_server():
+    """The name of a radio at a port that is ours, and takes no calls."""
     with socket.socket() as unheard:
         unheard.bind(("127.0.0.1", 0))
-        with pytest.raises(RadioError, match="is rtl_tcp running"):
-            Radio(f"rtl_tcp:127.0.0.1:{unheard.getsockname()[1]}", channels=SF7)
+        yield f"rtl_tcp:127.0.0.1:{unheard.getsockname()[1]}"
+
+
+def test_a_rate_that_the_stick_lacks_is_refused_before_connecting(no_server):
+    with pytest.raises(RadioError, match=r"cannot sample at 0.5 MS/s.*0.3 MS/s"):
+        Radio(no_server, channels=SF7, rate=500e3)
+
+
+def test_no_server_says_what_to_check(no_server):
+    with pytest.raises(RadioError, match="is rtl_tcp running"):
+        Radio(no_server, channels=SF7)
 
 
 @pytest.mark.parametrize(
