@@ -1,4 +1,4 @@
-"""The radio side of `rx` and `tx`: the status line, Ctrl-C, `--record`, and sending in turn.
+"""The radio side of the commands: the status line, Ctrl-C, `--record`, and sending in turn.
 
 This module loads NumPy, so a command imports it inside its function.
 """
@@ -35,6 +35,11 @@ def losses(stats: RadioStats, rate: float) -> str:
     return f"{lost} ({named})" if named else lost
 
 
+def band(radio: Radio) -> str:
+    """Like `2 MS/s around 868 MHz`."""
+    return f"{with_prefix(radio.rate, 'S/s')} around {with_prefix(radio.center or 0.0, 'Hz')}"
+
+
 def _status(radio: Radio) -> str:
     stats = radio.stats
     assert stats.receiver is not None
@@ -50,7 +55,7 @@ def _status(radio: Radio) -> str:
     return ", ".join(parts)
 
 
-class _Recorder:
+class Recorder:
     """Writes blocks and the gaps between them. A failure is kept until the frames in flight are out."""
 
     def __init__(self, writer: RecordingWriter | None) -> None:
@@ -76,9 +81,8 @@ def packets(
 
     Meanwhile a terminal shows the status line, and `record` gets every sample.
     """
-    recorder = _Recorder(record)
-    where = f"{with_prefix(radio.rate, 'S/s')} around {with_prefix(radio.center or 0.0, 'Hz')}"
-    messages.say(f"listening on {radio.name} to {counted(len(radio.channels), 'channel')}, {where}")
+    recorder = Recorder(record)
+    messages.say(f"listening on {radio.name} to {counted(len(radio.channels), 'channel')}, {band(radio)}")
     end_s = math.inf if duration is None else duration
     if duration is not None:
         radio.stop(at=duration)

@@ -10,7 +10,6 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from lorafast._text import with_prefix
 from lorafast.cli import messages, options, signals
 from lorafast.packet import Packet
 from lorafast.recordings import Recording, create_recording, open_recording
@@ -61,6 +60,7 @@ def _keep_pipe(pipe: Recording, seconds: float, path: Path) -> None:
 
 
 def _keep_radio(source: str, settings: dict[str, Any], seconds: float, path: Path) -> None:
+    from lorafast.cli import live
     from lorafast.radio import Radio, sources
 
     if settings.setdefault("center", sources.default_center(source)) is None:
@@ -71,16 +71,14 @@ def _keep_radio(source: str, settings: dict[str, Any], seconds: float, path: Pat
         signals.deferred() as stop,
         messages.progress(source, round(seconds * radio.rate)) as bar,
     ):
-        band = f"{with_prefix(radio.rate, 'S/s')} around {with_prefix(radio.center or 0.0, 'Hz')}"
-        messages.say(f"listening on {source} for {seconds:g} s, {band}; Ctrl-C ends it sooner")
+        messages.say(f"listening on {source} for {seconds:g} s, {live.band(radio)}; Ctrl-C ends it sooner")
         radio.stop(at=seconds)
-        position = 0
+        recorder = live.Recorder(writer)
         for block in radio.samples():
-            if block.start > position:
-                writer.skip(block.start - position)
-            writer.write(block.samples)
-            position = block.start + len(block.samples)
-            bar.update(position - bar.n)
+            recorder(block)
+            if recorder.failure:
+                raise recorder.failure
+            bar.update(block.start + len(block.samples) - bar.n)
             if stop.interrupt:
                 return
 
