@@ -1,12 +1,22 @@
-"""Single steps of the receiver on NumPy arrays, for lorafast.stages."""
+"""Single steps of the receiver on NumPy arrays, for lorafast.stages and the benchmarks."""
 
-from libc.string cimport memcpy
+from libc.stdint cimport int64_t
+from libc.string cimport memcpy, memset
 
+from .block cimport Choices, search_block
 from .chirp cimport Chirps, chirps_of
+from .code cimport MAX_COLUMNS, Format, block_rows, symbol_of
+from .demodulator cimport Tap
 from .dsp cimport rctsl
 from .fft cimport transform
+from .history cimport History, append
 from .kernels cimport Window, iq, kernel
-from .memory cimport address
+from .lane cimport Lane
+from .memory cimport Arena, address
+from .symbol cimport Symbol, observe
+from .tone cimport UPCHIRPS, Upchirps, align_coherently, gather
+from .track cimport Track
+from .tracker cimport Candidate, Tracker, init_tracker, scan
 
 import numpy as np
 
@@ -29,3 +39,100 @@ def spectra(samples, int sf):
 
 def peak_offset(double before, double peak, double after):
     return rctsl(before, peak, after)
+
+
+def transforms(int sf, Py_ssize_t count):
+    """The bare FFT of one symbol, `count` times over."""
+    cdef const Chirps* chirps = chirps_of(sf)
+    cdef Window source, spectrum
+    memcpy(source.values, chirps.up, chirps.n * sizeof(iq))
+    for _ in range(count):
+        transform(&chirps.fft, <iq*>spectrum.values, <iq*>source.values)
+
+
+cdef class Drain(Lane):
+    """A lane that only counts what its front end delivers."""
+
+    cdef readonly int64_t count
+
+    def __init__(self):
+        pass
+
+    cdef void push(self, const iq* samples, int count, iq gain, int64_t stamp) noexcept nogil:
+        self.count += count
+
+
+cdef class Stretch:
+    """Complex64 `samples` at two per chip, as a lane holds them. Symbols start at the first one."""
+
+    cdef Arena arena
+    cdef History history
+    cdef Tap tap
+    cdef Symbol* symbols
+    cdef Py_ssize_t windows
+
+    def __init__(self, samples, int sf):
+        cdef Py_ssize_t chips = len(samples) // 2
+        self.arena, self.windows = Arena(), chips >> sf
+        self.history.size = 1 << int(chips).bit_length()
+        self.history.even = <iq*>self.arena.zeros(self.history.size * sizeof(iq))
+        self.history.odd = <iq*>self.arena.zeros(self.history.size * sizeof(iq))
+        append(&self.history, <iq*>address(samples), chips)
+        self.tap = Tap(&self.history, chirps_of(sf), False)
+
+    cdef Track track_at(self, Py_ssize_t window):
+        cdef Track track
+        memset(&track, 0, sizeof(Track))
+        track.n = self.tap.chirps.n
+        track.start, track.seconds = window * track.n, track.n / 125e3
+        return track
+
+    def count_candidates(self):
+        """Run a tracker over it."""
+        cdef Arena arena = Arena()
+        cdef Tracker tracker
+        cdef Candidate candidate
+        cdef int count = 0
+        init_tracker(&tracker, arena, self.tap, False)
+        while scan(&tracker, self.history.end, &candidate):
+            count += 1
+        return count
+
+    def carrier_offsets(self):
+        """The fractional carrier offset of each eight upchirps, in bins. Timing is estimated with it."""
+        cdef Upchirps upchirps
+        cdef Track track
+        offsets = []
+        for window in range(0, self.windows - UPCHIRPS + 1, UPCHIRPS):
+            track = self.track_at(window)
+            gather(&upchirps, &self.tap, &track)
+            align_coherently(&track, &upchirps)
+            offsets.append(track.cfo)
+        return offsets
+
+    def demodulate(self, float amplitude, float noise):
+        """Keep each symbol's spectrum, given the amplitude of its bin and the power of noise in one."""
+        cdef Track track
+        cdef Symbol* symbols = <Symbol*>self.arena.zeros(self.windows * sizeof(Symbol))
+        cdef Py_ssize_t i
+        for i in range(self.windows):
+            track = self.track_at(i)
+            track.amplitude, track.noise, track.coherent, track.carrier[0][0] = amplitude, noise, True, 1e-3
+            symbols[i].bins = <iq*>self.arena.zeros(track.n * sizeof(iq))
+            symbols[i].scores = <float*>self.arena.zeros(track.n * sizeof(float))
+            observe(&symbols[i], &self.tap, &track, False, NULL)
+        self.symbols = symbols
+
+    def decode_blocks(self, Format format):
+        """Take the demodulated symbols as payload blocks. Returns the first four of each, corrected."""
+        cdef Symbol block[MAX_COLUMNS]
+        cdef Choices choices
+        cdef int i, column, columns = 4 + format.cr, rows = block_rows(&format, 1)
+        out = np.empty((self.windows // columns if self.symbols else 0, 4), np.intc)
+        cdef int* values = <int*>address(out)
+        for i in range(len(out)):
+            memcpy(block, self.symbols + i * columns, columns * sizeof(Symbol))
+            search_block(&choices, block, &format, 1, 0)
+            for column in range(4):
+                values[4 * i + column] = symbol_of(choices.best[0].words[column], column, rows, format.sf)
+        return out
