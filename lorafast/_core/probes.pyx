@@ -6,10 +6,11 @@ from libc.string cimport memcpy, memset
 from .block cimport Choices, search_block
 from .chirp cimport Chirps, chirps_of
 from .code cimport MAX_COLUMNS, Format, block_rows, symbol_of
+from .delay cimport read_chips
 from .demodulator cimport Tap
 from .dsp cimport rctsl
 from .fft cimport transform
-from .history cimport History, append
+from .history cimport RUN, History, append
 from .kernels cimport Window, iq, kernel
 from .lane cimport Lane
 from .memory cimport Arena, address
@@ -86,6 +87,13 @@ cdef class Stretch:
         track.n = self.tap.chirps.n
         track.start, track.seconds = window * track.n, track.n / 125e3
         return track
+
+    def delay(self, out, double chips):
+        """Fill `out`, whose length is a multiple of 512, with the chips from time `chips` on."""
+        cdef iq* values = <iq*>address(out)
+        cdef Py_ssize_t run
+        for run in range(len(out) // RUN):
+            read_chips(values + run * RUN, &self.history, chips + run * RUN, 0, 0, RUN)
 
     def count_candidates(self):
         """Run a tracker over it."""
