@@ -63,10 +63,9 @@ class Trial:
 
     @property
     def frames(self) -> tuple[int, float | None]:
-        """How many were sent, and the percentage decoded."""
-        payloads, sent = self.runs[0].payloads, self.copies * len(self.scene.sent)
+        payloads = self.runs[0].payloads
         good = self.scene.count_right(payloads, self.copies) if self.program.shows_payloads else len(payloads)
-        return sent, 100 * good / sent if sent else None
+        return self.scene.score(good, self.copies)
 
 
 def _copies(scene: Scene, samples: float, options: Options) -> int:
@@ -131,7 +130,7 @@ def length(options: Options) -> list[Table]:
     scene = workloads.gateway(options)
     trials = [Trial(lorafast(), scene, copies) for copies in (1, 10)]
     _run(scene, trials, options)
-    columns = [Column("Input, s", decimals=0), Column("CPU s"), Column("Less start-up", LOWER)]
+    columns = [Column("Input, s"), Column("CPU s"), Column("Less start-up", LOWER)]
     table = Table("Cost by input length: the gateway", [*columns, SENT, DECODED, PEAK])
     for trial in trials:
         seconds, cpu_s = trial.copies * scene.seconds, min(run.cpu_s for run in trial.runs)

@@ -33,6 +33,8 @@ BW = 125e3
 CHIPS = 1 << 15
 # The tracker's threshold at SF7, for its NumPy twin.
 THRESHOLD = 23
+# Or glibc hands each freed array back to the system, and what is timed is the page faults of the next.
+KEEP_PAGES = (f"MALLOC_MMAP_THRESHOLD_={1 << 25}", f"MALLOC_TRIM_THRESHOLD_={1 << 30}")
 
 
 class Floor(NamedTuple):
@@ -82,7 +84,8 @@ def rctsl(sf: int, cfo_bins: float = 0.3) -> Kernel:
 
 def fractional_delay() -> Kernel:
     samples, taps = _noise(2 * CHIPS), signal.firwin(16, 0.5).astype(np.float32)
-    own, plain = partial(delay.chips_at, samples, 0.3, CHIPS), partial(plain_ways.delayed, samples, taps)
+    own = partial(probes.Stretch(samples, 7).delay, np.empty(CHIPS, np.complex64), 0.3)
+    plain = partial(plain_ways.delayed, samples, taps)
     return Kernel("Fractional delay", CHIPS, own, plain, _copy(2 * CHIPS))
 
 
@@ -160,8 +163,8 @@ def run(options: Options) -> list[Table]:
     forms = kernels.supported()
     runs = []
     for form in forms * options.repeats:
-        flags = [1 if options.quick else 5, *["with-plain"] * (form == forms[0])]
-        done = launch("env", f"LORAFAST_KERNELS={form}", sys.executable, "-m", "bench.kernels", *flags)
+        flags = [1 if options.quick else 4, *["with-plain"] * (form == forms[0])]
+        done = launch("env", *KEEP_PAGES, f"LORAFAST_KERNELS={form}", sys.executable, "-m", __name__, *flags)
         runs.append(json.loads(done.output))
     columns = [Column("Kernel"), *(Column(form, LOWER) for form in forms), Column("NumPy, SciPy")]
     table = Table("Kernels, in ns per sample", [*columns, Column("Floor"), Column("The floor is")])

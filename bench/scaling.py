@@ -1,7 +1,9 @@
 """How the receiver's cost grows with channels, spreading factors and threads, on samples in memory."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import ExitStack
 from dataclasses import replace
+from itertools import chain
 from typing import NamedTuple
 
 from bench import workloads
@@ -25,18 +27,20 @@ class Best(NamedTuple):
 
 
 def _best(cases: Mapping[str, Case], options: Options) -> Iterator[tuple[str, Best]]:
+    """Each receiver hears its scene over and over, so the best time is that of one that has been running."""
     runs: dict[str, list[Decoding]] = {name: [] for name in cases}
-    for _ in range(options.repeats):
-        for name, (scene, threads) in cases.items():
-            runs[name].append(scene.decode(threads=threads))
+    with ExitStack() as stack:
+        receivers = {
+            name: stack.enter_context(case.scene.receiver(case.threads)) for name, case in cases.items()
+        }
+        for left in range(options.repeats, -1, -1):
+            for name, (scene, _) in cases.items():
+                runs[name].append(scene.play(receivers[name], flush=not left))
     for name, (scene, _) in cases.items():
-        cpu_s, wall_s = min(run.cpu_s for run in runs[name]), min(run.wall_s for run in runs[name])
-        sent, good = len(scene.sent), scene.count_right(runs[name][0].payloads)
-        frames = sent, 100 * good / sent if sent else None
-        yield (
-            name,
-            Best(1e9 * cpu_s / len(scene.samples), scene.seconds / cpu_s, scene.seconds / wall_s, frames),
-        )
+        payloads, cpu_s, wall_s = zip(*runs[name], strict=True)
+        frames = scene.score(scene.count_right(chain(*payloads), len(payloads)), len(payloads))
+        cpu_ns = 1e9 * min(cpu_s) / len(scene.samples)
+        yield name, Best(cpu_ns, scene.seconds / min(cpu_s), scene.seconds / min(wall_s), frames)
 
 
 def _by_cpu(title: str, key: str, cases: Mapping[str, Case], options: Options) -> Table:

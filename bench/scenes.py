@@ -97,20 +97,30 @@ class Scene:
         scene.channels, scene.sent = channels, [sent for sent in self.sent if (sent.sf, sent.offset) in due]
         return scene
 
-    def decode(self, copies: int = 1, threads: int = 1) -> Decoding:
-        """Play the samples `copies` times to a receiver. Making the receiver is not timed."""
-        with Receiver(self.rate, center=self.center, channels=self.channels, threads=threads) as receiver:
-            size, packets = receiver.block_size, []
-            cpu_s, wall_s = time.process_time(), time.perf_counter()
-            for _ in range(copies):
-                for start in range(0, len(self.samples), size):
-                    packets += receiver.feed(self.samples[start : start + size])
-            packets += receiver.flush()
-            cpu_s, wall_s = time.process_time() - cpu_s, time.perf_counter() - wall_s
+    def receiver(self, threads: int = 1) -> Receiver:
+        return Receiver(self.rate, center=self.center, channels=self.channels, threads=threads)
+
+    def play(self, receiver: Receiver, flush: bool = False) -> Decoding:
+        size, packets = receiver.block_size, []
+        cpu_s, wall_s = time.process_time(), time.perf_counter()
+        for start in range(0, len(self.samples), size):
+            packets += receiver.feed(self.samples[start : start + size])
+        packets += receiver.flush() if flush else []
+        cpu_s, wall_s = time.process_time() - cpu_s, time.perf_counter() - wall_s
         return Decoding([packet.payload for packet in packets if packet.crc_ok], cpu_s, wall_s)
+
+    def decode(self) -> Decoding:
+        """With a new receiver, whose making is not timed."""
+        with self.receiver() as receiver:
+            return self.play(receiver, flush=True)
 
     def count_right(self, payloads: Iterable[bytes], copies: int = 1) -> int:
         return (Counter(payloads) & Counter([sent.payload for sent in self.sent] * copies)).total()
+
+    def score(self, good: int, copies: int) -> tuple[int, float | None]:
+        """How many frames were sent, and what percentage of them `good` is."""
+        sent = copies * len(self.sent)
+        return sent, 100 * good / sent if sent else None
 
     def save(self, path: Path, copies: int = 1) -> Path:
         """No copies give the first few samples, which show what a program takes to start."""

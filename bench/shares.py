@@ -4,8 +4,8 @@ import os
 import shutil
 import signal
 import subprocess
-import time
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 
 from bench import workloads
@@ -14,9 +14,8 @@ from bench.results import Column, Table
 from bench.scenes import Scene
 
 GROUPS = ("FFTW", "Vector kernels", "Rest of the core", "Python and system")
-# perf has attached itself by then. A sleeping process gives it no samples.
-ATTACH_S = 1.0
-SAMPLED_S = 2.0
+# 6,000 samples, which give a share to about 1 %.
+SAMPLED_S = 3.0
 
 
 def _group(library: str) -> str:
@@ -27,31 +26,30 @@ def _group(library: str) -> str:
     return GROUPS[3]
 
 
-def _sample(scene: Scene, options: Options) -> Counter[str]:
-    """Empty if the system does not let perf look."""
-    copies = 1 if options.quick else 1 + int(SAMPLED_S / scene.decode().cpu_s)
-    data = options.folder / "perf.data"
-    data.unlink(missing_ok=True)
-    record = [
-        "perf",
-        "record",
-        "-q",
-        "-N",
-        "-e",
-        "cpu-clock",
-        "-F",
-        "2000",
-        "-o",
-        str(data),
-        "-p",
-        str(os.getpid()),
-    ]
-    with subprocess.Popen(record, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as perf:
+def _record(job: Callable[[], object], data: Path) -> None:
+    (orders, to_perf), (from_perf, answers) = os.pipe(), os.pipe()
+    command = ["perf", "record", "--no-buildid-cache", "--event=cpu-clock", "--freq=2000", f"--output={data}"]
+    command += [f"--pid={os.getpid()}", "--delay=-1", f"--control=fd:{orders},{answers}"]
+    os.write(to_perf, b"enable\n")
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL, pass_fds=(orders, answers)) as perf:
+        os.close(answers)
         try:
-            time.sleep(ATTACH_S)
-            scene.decode(copies)
+            if os.read(from_perf, 16):
+                job()
         finally:
             perf.send_signal(signal.SIGINT)
+    for end in (orders, to_perf, from_perf):
+        os.close(end)
+
+
+def _sample(scene: Scene, options: Options) -> Counter[str]:
+    """Empty if the system does not let perf look."""
+    data = options.folder / "perf.data"
+    data.unlink(missing_ok=True)
+    with scene.receiver() as receiver:
+        # The first pass brings the receiver's memory in.
+        copies = 1 + int(SAMPLED_S * (not options.quick) / scene.play(receiver).cpu_s)
+        _record(lambda: [scene.play(receiver) for _ in range(copies)], data)
     listed = subprocess.run(["perf", "script", "-F", "ip,dso", "-i", data], capture_output=True, text=True)
     return Counter(_group(line.partition("(")[2]) for line in listed.stdout.splitlines())
 

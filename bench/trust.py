@@ -24,10 +24,12 @@ def run(options: Options) -> list[Table]:
     counts = [Column("Frames"), Column("Delivered"), Column("Wrong")]
     rates = [
         Column("Per 10,000", decimals=1),
-        Column(f"At most, with {CONFIDENCE:.0%} confidence", decimals=1),
+        Column(f"At most, with {100 * CONFIDENCE:g} % confidence", decimals=1),
     ]
     table = Table(
-        "Wrong payloads among good packets", [Column("Frame"), Column("SNR, dB"), *counts, *rates], 2
+        "Wrong payloads among good packets",
+        [Column("Frame"), Column("SNR, dB", decimals=1), *counts, *rates],
+        2,
     )
 
     def add(name: str, level: float | None, frames: int, delivered: int, wrong: int) -> None:
