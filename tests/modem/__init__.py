@@ -1,0 +1,1 @@
+"""Tests of the transmitter, the stages and the receiver."""

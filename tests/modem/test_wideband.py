@@ -1,0 +1,103 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import lorafast as lf
+
+from .scenes import assert_exactly, assert_share, draw, hear, in_turn
+
+GRID = [lf.Channel(offset=hz, sfs=range(5, 10)) for hz in (-400e3, -200e3, 0, 200e3)]
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(1)
+
+
+def assert_each_on_its_channel(packets, frames):
+    assert_exactly(packets, frames)
+    heard = {(packet.payload, packet.offset_hz, packet.bw_hz) for packet in packets}
+    assert heard == {(frame.payload, frame.offset_hz, frame.phy.bw) for frame in frames}
+
+
+@pytest.mark.parametrize("rate", [1.6e6, 2e6, 2.048e6, 2.4e6, 1e7 / 3, 1_777_777.7])
+def test_eight_channels_at_once_at_any_rate(rng, rate):
+    offsets = [200e3 * k - 700e3 for k in range(8)]
+    frames = [
+        in_turn(rng, draw(rng, length=8, sf=7 + k % 2, offset_hz=hz))[0] for k, hz in enumerate(offsets)
+    ]
+    channels = [lf.Channel(freq=867.8e6 + hz, sfs=[7, 8]) for hz in offsets]
+    packets = hear(rng, frames, rate, channels=channels, center=867.8e6)
+    assert_each_on_its_channel(packets, frames)
+    assert {packet.freq_hz for packet in packets} == {channel.freq for channel in channels}
+
+
+@pytest.mark.parametrize("rate", [125_001, 137e3, 249_999, 250_001, 462_499, 462_501, 61.44e6 / 7])
+def test_channel_at_the_edge_of_an_awkward_rate(rng, rate):
+    offset = (rate - 125e3) / 2
+    frames = in_turn(rng, draw(rng, 2, 8, ppm=5, offset_hz=offset))
+    assert_each_on_its_channel(hear(rng, frames, rate, offset=offset, sfs=[7]), frames)
+
+
+def test_mixed_bandwidths_side_by_side(rng):
+    places = {
+        -700e3: 500e3,
+        -250e3: 250e3,
+        0: 125e3,
+        200e3: 125e3,
+        400e3: 125e3,
+        600e3: 62.5e3,
+        850e3: 203125,
+    }
+    frames = [in_turn(rng, draw(rng, 1, 8, ppm=5, bw=bw, offset_hz=hz))[0] for hz, bw in places.items()]
+    channels = [lf.Channel(offset=hz, bw=bw, sfs=[7]) for hz, bw in places.items()]
+    assert_each_on_its_channel(hear(rng, frames, 2e6, channels=channels), frames)
+
+
+@pytest.mark.parametrize("snr_db", [20, 60])
+def test_strong_frame_appears_once_among_bandwidths_that_share_its_slope(rng, snr_db):
+    """SF7 at 125 kHz sweeps as fast as SF9 at 250 kHz and SF11 at 500 kHz."""
+    kinds = [(7, 125e3), (9, 250e3), (11, 500e3)]
+    frames = in_turn(rng, [draw(rng, 1, 4, sf=sf, bw=bw, snr_db=snr_db)[0] for sf, bw in kinds])
+    channels = [lf.Channel(bw=bw, sfs=[7, 9, 11]) for _, bw in kinds]
+    assert_each_on_its_channel(hear(rng, frames, 1e6, channels=channels), frames)
+
+
+@pytest.mark.parametrize("spacing", [125e3, 200e3])
+@pytest.mark.parametrize("snr_db", [30, 70])
+def test_strong_frame_leaves_no_ghost_in_the_next_channels(rng, spacing, snr_db):
+    frames = in_turn(rng, [draw(rng, 1, 8, sf=sf, snr_db=snr_db)[0] for sf in (5, 6, 7, 7, 8, 9)])
+    channels = [replace(GRID[0], offset=k * spacing) for k in (-1, 0, 1, 2)]
+    assert_each_on_its_channel(hear(rng, frames, 1e6, channels=channels), frames)
+    assert hear(rng, frames, 1e6, channels=channels[0]) == []
+
+
+def test_faint_frames_beside_a_channel_40_db_louder(rng):
+    loud = in_turn(rng, draw(rng, 1, 200, sf=9, snr_db=35), (0, 0))
+    faint = in_turn(rng, draw(rng, 18, 8, offset_hz=200e3, snr_db=-5))
+    assert_share(hear(rng, loud + faint, 1e6, channels=GRID), loud + faint, 0.94)
+
+
+def test_frame_in_overlapping_channels_appears_once(rng):
+    frames = in_turn(rng, draw(rng, 6, 8, ppm=3, snr_db=10))
+    channels = [lf.Channel(offset=hz, sfs=[7]) for hz in (-20e3, 0, 10e3, 40e3)]
+    packets = hear(rng, frames, 1e6, channels=channels)
+    assert_exactly(packets, frames)
+    carriers = [packet.offset_hz + packet.cfo_hz for packet in packets]
+    assert carriers == pytest.approx([frame.cfo_hz for frame in frames], abs=10)
+
+
+def test_same_bytes_at_the_same_time_on_two_channels_are_two_packets(rng):
+    frames = [
+        replace(frame, offset_hz=hz) for frame in in_turn(rng, draw(rng, 2, snr_db=10)) for hz in (0, 200e3)
+    ]
+    assert_each_on_its_channel(hear(rng, frames, 1e6, channels=GRID), frames)
+
+
+@pytest.mark.slow
+def test_sixty_four_channels_at_once(rng):
+    offsets = [200e3 * k - 6.3e6 for k in range(64)]
+    frames = [in_turn(rng, draw(rng, length=8, offset_hz=hz))[0] for hz in offsets]
+    channels = [lf.Channel(offset=hz, sfs=[7, 8]) for hz in offsets]
+    assert_each_on_its_channel(hear(rng, frames, 16e6, channels=channels), frames)
