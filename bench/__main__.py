@@ -46,6 +46,11 @@ def _positive(text: str) -> float:
     return float(text)
 
 
+def _whole(text: str) -> int:
+    _positive(text)
+    return int(text)
+
+
 def _measuring_flags(arguments: list[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         "python -m bench", None, __doc__, formatter_class=argparse.RawTextHelpFormatter
@@ -56,13 +61,17 @@ def _measuring_flags(arguments: list[str]) -> argparse.Namespace:
         "--json", type=Path, metavar="FILE", help="save the result here, not on the last line"
     )
     parser.add_argument("--quick", action="store_true", help="a smoke run, whose figures mean nothing")
-    parser.add_argument("--no-peers", action="store_true", help="leave out the other receivers")
-    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument(
+        "--no-peers", dest="peers", action="store_false", help="leave out the other receivers"
+    )
+    parser.add_argument("--repeats", type=_whole, metavar="N", help="of each timing; 3")
+    parser.add_argument("--seed", type=_whole, default=1, metavar="N")
     parser.add_argument(
         "--frames", type=_positive, default=1, metavar="FACTOR", help="scales the counts of errors"
     )
     parser.add_argument("--plot", type=Path, metavar="FILE", help="draw the curves of `sensitivity`")
     flags = parser.parse_intermixed_args(arguments)
+    flags.repeats = flags.repeats or (1 if flags.quick else 3)
     if unknown := [name for name in flags.parts if name not in PARTS]:
         parser.error(f"no part is called {unknown[0]}; choose from {' '.join(PARTS)}")
     if flags.plot and "sensitivity" not in flags.parts:
@@ -75,17 +84,15 @@ def _measuring_flags(arguments: list[str]) -> argparse.Namespace:
 
 def measure(arguments: list[str]) -> int:
     flags, status = _measuring_flags(arguments), 0
-    facts = machine.describe(not flags.no_peers)
+    facts = machine.describe(flags.peers)
     print("; ".join(f"{name}: {value}" for name, value in facts.items() if value is not None), end="\n\n")
-    result: dict[str, Any] = {"machine": facts, "quick": flags.quick, "seed": flags.seed, "tables": []}
+    told = {name: getattr(flags, name) for name in ("quick", "peers", "repeats", "seed", "frames")}
+    result: dict[str, Any] = {"machine": facts, **told, "tables": []}
     for name in dict.fromkeys(flags.parts or USUAL):
         began = time.perf_counter()
         with tempfile.TemporaryDirectory(prefix="lorafast-bench-") as folder:
-            options = Options(
-                Path(folder), flags.quick, not flags.no_peers, flags.seed, flags.frames, flags.plot
-            )
             try:
-                tables = PARTS[name](options)
+                tables = PARTS[name](Options(Path(folder), plot=flags.plot, **told))
             except Failure as failure:
                 print(f"{name} failed: {failure}", file=sys.stderr)
                 tables, status = [], 1

@@ -101,7 +101,8 @@ def tracker(sf: int) -> Kernel:
 def cascade(rate: float, offset: float) -> Kernel:
     samples, front = _noise(CHIPS), Cascades(rate, BW, [offset], lambda *_: probes.Drain())
     name = f"Half-band cascade, {rate / 1e6:g} MS/s{', with mixer' * bool(offset)}"
-    plain = partial(plain_ways.decimated, samples, offset / rate, round(rate / 2 / BW))
+    taps = signal.firwin(round(7.5 * rate / BW), BW, fs=rate).astype(np.float32)
+    plain = partial(plain_ways.decimated, samples, offset / rate, taps, round(rate / 2 / BW))
     return Kernel(name, CHIPS, partial(front.feed, samples, Workers(1)), plain, _copy(CHIPS))
 
 

@@ -10,14 +10,11 @@ class Options:
     """For temporary files."""
     quick: bool = False
     peers: bool = True
+    repeats: int = 3
     seed: int = 1
     frames: float = 1
     """A factor on the number of frames in the parts that count errors."""
     plot: Path | None = None
-
-    @property
-    def repeats(self) -> int:
-        return 1 if self.quick else 3
 
     def count(self, frames: int) -> int:
         """How many frames to send in place of the usual number."""

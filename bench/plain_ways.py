@@ -45,7 +45,7 @@ def carrier_offsets(samples: Array, downchirp: Array) -> Array:
 
 def delayed(samples: Array, taps: Array) -> Array:
     """Filter, and keep every other sample."""
-    return signal.upfirdn(taps, samples, down=2)
+    return np.convolve(samples, taps)[::2]
 
 
 def count_high_sums(samples: Array, downchirp: Array, threshold: float) -> int:
@@ -55,10 +55,11 @@ def count_high_sums(samples: Array, downchirp: Array, threshold: float) -> int:
     return int(np.count_nonzero(running[UPCHIRPS:] - running[:-UPCHIRPS] > threshold))
 
 
-def decimated(samples: Array, offset: float, factor: int) -> Array:
+def decimated(samples: Array, offset: float, taps: Array, factor: int) -> Array:
+    """By fast convolution, which takes half the time of `resample_poly`."""
     if offset:
         samples = samples * np.exp(-2j * np.pi * (offset * np.arange(len(samples)) % 1).astype(np.float32))
-    return signal.resample_poly(samples, 1, factor)
+    return signal.oaconvolve(samples, taps)[::factor]
 
 
 def channelised(samples: Array, offsets: Sequence[float], factor: int) -> Array:

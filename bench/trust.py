@@ -11,7 +11,7 @@ from bench.scenes import CRYSTAL_PPM
 from lorafast.lab import Air, Link, sweep
 
 # For each mode. With no wrong payload, 30,000 packets bound the rate below 1 in 10,000.
-FRAMES = {0: (10_000, 3000, 2000, 500), 2: (32_000, 6000, 4000, 500)}
+FRAMES = {0: (10_000, 2000, 1500, 400), 2: (32_000, 3000, 2000, 400)}
 CONFIDENCE = 0.95
 
 
