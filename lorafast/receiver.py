@@ -31,7 +31,7 @@ REJECTIONS = {
     "sync_word": "the sync word was not the one asked for; leave it unset to keep them all",
     "signal_lost": "the signal ended before the frame did; look for lost samples or fading",
     "truncated": "the samples ended inside the frame",
-    "overload": "more than 64 frames were in flight on one channel",
+    "overload": "the channel held more frames, or more that could not be decoded, than it is allowed work for",
 }
 # A frame can live through a gap this short. After a longer one, the receiver starts afresh.
 _BRIDGED_S = 0.05

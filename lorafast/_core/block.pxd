@@ -15,10 +15,12 @@ cdef struct Choice:
 cdef struct Choices:
     # The likeliest readings of one block, best first.
     int count
+    int work  # bins tried
+    bint blind  # whether the symbols that would tell the best from some other hold no signal
     Choice best[MAX_CHOICES]
 
 
 cdef float search_block(Choices* choices, Symbol* symbols, const Format* format, int block,
-                        int offset) noexcept nogil
+                        int offset, bint thorough) noexcept nogil
 cdef void decide_hard(Choices* choices, const Symbol* symbols, const Format* format, int block,
                       int offset) noexcept nogil

@@ -5,11 +5,11 @@ Each such set is tried with the best few bins of its symbols; a reading scores t
 """
 
 from libc.math cimport M_LN2
-from libc.stdint cimport uint8_t
+from libc.stdint cimport uint8_t, uint64_t
 
-from .code cimport (HEADER_NIBBLES, MAX_COLUMNS, block_cr, block_rows, column_mask, correct_block,
-                    count_nibbles, first_nibble, read_header, symbol_of, transpose_nibbles, transpose_words,
-                    word_of)
+from .code cimport (HEADER_NIBBLES, MAX_COLUMNS, MAX_LENGTH, block_cr, block_rows, column_mask,
+                    correct_block, count_nibbles, first_nibble, symbol_of, transpose_nibbles, word_of,
+                    write_header)
 from .symbol cimport KEPT_BINS, best_bins, score_of
 
 from itertools import combinations
@@ -18,23 +18,40 @@ cdef enum:
     MAX_SETS = 70
     # Of a header's 20 bits, this many are fixed by the others.
     HEADER_CHECK_BITS = 9
+    # Bit k is the parity of k.
+    ODD_NIBBLES = 0x6996
 
-# Bins tried for each symbol, by coding rate: about a thousand readings a block. One more bin is tried if the
-# best reading falls this far short of the best bins. A header that falls much further short is an accident.
+# Bins tried for each symbol, by coding rate: about a thousand readings a block. More are tried if the best
+# reading falls this far short of the best bins: one more, or from SF9 on, where the FFTs cost more than the
+# search, those listed. A header that falls much further short is an accident.
 cdef int[5] TRIED_BINS = [0, 4, 3, 2, 2]
+cdef int[5] RETRIED_BINS = [0, 8, 5, 4, 3]
 cdef float POOR_FIT = 7, UNSOUND_FIT = 50
 # A reading that is e^14 times less likely than the best could not be trusted even if it passed the CRC.
 cdef float MARGIN = 14
+# Log-odds that a symbol is absent. Below this SNR, the best of its bins would score above 0 even so.
+cdef float ABSENT = -3, DROWNED_SNR = 6
+# Two absent symbols score less than this; two faint ones rarely do.
+cdef float LEAST_SEEN = -2.5
+
+
+cdef union Row:
+    # A value for each column of a block.
+    uint16_t columns[MAX_COLUMNS]
+    uint64_t halves[2]
 
 
 cdef struct InformationSet:
     int chosen[4]
     int others[4]
     int sums[MAX_COLUMNS]  # for each column, the chosen words that add up to it
+    Row reach[4]  # for each chosen word, all ones in the columns that it is part of
 
 
 cdef InformationSet sets[5][MAX_SETS]
 cdef int set_counts[5]
+# One bit for each of the 2^20 readings of a header.
+cdef uint8_t sound_headers[1 << 17]
 
 
 cdef void fill_sets(int cr):
@@ -50,10 +67,34 @@ cdef void fill_sets(int cr):
             found.others = ([column for column in range(4 + cr) if column not in chosen] + [0] * 3)[:4]
             for column in range(4 + cr):
                 found.sums[column] = spanned[column_mask(cr, column)]
+                for i in range(4):
+                    found.reach[i].columns[column] = 0xFFFF * (found.sums[column] >> i & 1)
+
+
+cdef inline int header_key(const uint16_t* words) noexcept nogil:
+    return words[0] & 31 | (words[1] & 31) << 5 | (words[2] & 31) << 10 | (words[3] & 31) << 15
+
+
+cdef inline bint is_sound_header(const Choice* choice) noexcept nogil:
+    cdef int key = header_key(choice.words)
+    return sound_headers[key >> 3] >> (key & 7) & 1
+
+
+cdef void fill_headers(int cr):
+    cdef Format format
+    cdef uint8_t nibbles[HEADER_NIBBLES]
+    cdef uint16_t words[4]
+    cdef int i
+    for i in range(2 * (MAX_LENGTH + 1)):
+        format.cr, format.length, format.crc = cr, i // 2, i % 2
+        write_header(nibbles, &format)
+        transpose_nibbles(words, nibbles, HEADER_NIBBLES, 4)
+        sound_headers[header_key(words) >> 3] |= 1 << (header_key(words) & 7)
 
 
 for rate in range(1, 5):
     fill_sets(rate)
+    fill_headers(rate)
 
 
 cdef struct Search:
@@ -67,6 +108,8 @@ cdef struct Search:
     float least  # the score that a reading must beat
     int words[MAX_COLUMNS][KEPT_BINS]
     float scores[MAX_COLUMNS][KEPT_BINS]
+    float tops[MAX_COLUMNS]  # the best of each symbol's own scores
+    Row projected[MAX_COLUMNS][KEPT_BINS]
     int picked[4]
 
 
@@ -91,14 +134,14 @@ cdef void start_search(Search* search, Choices* choices, const Symbol* symbols, 
     cdef int left = search.rows if search.is_header else count_nibbles(format) - first_nibble(format, block)
     search.used = (1 << max(min(left, search.rows), 0)) - 1
     search.least = -1e30
-    choices.count = 0
+    choices.count, choices.work, choices.blind = 0, 0, False
 
 
 cdef float search_block(Choices* choices, Symbol* symbols, const Format* format, int block,
-                        int offset) noexcept nogil:
+                        int offset, bint thorough) noexcept nogil:
     """List the block's likeliest readings; of a header, only sound ones. Bin `offset` is symbol 0.
 
-    Returns the log-odds that the block is there, against noise.
+    Unless `thorough`, only the best bins are tried. Returns the log-odds that the block is there, against noise.
     """
     cdef Search search
     cdef int column, k
@@ -111,10 +154,13 @@ cdef float search_block(Choices* choices, Symbol* symbols, const Format* format,
             for k in range(KEPT_BINS):
                 search.words[column][k] = word_at(&search, column, bins[k])
                 search.scores[column][k] = symbols[column].scores[bins[k]] - symbols[column].snr
+            search.tops[column] = symbols[column].scores[bins[0]]
             ceiling += search.scores[column][0]
-        try_sets(&search, TRIED_BINS[search.cr], ceiling)
-        if search.tried < KEPT_BINS and not (choices.count and choices.best[0].score > ceiling - POOR_FIT):
-            try_sets(&search, search.tried + 1, ceiling)
+        project(&search)
+        try_sets(&search, TRIED_BINS[search.cr] if thorough else 1, ceiling)
+        if thorough and not (choices.count and choices.best[0].score > ceiling - POOR_FIT):
+            try_sets(&search, RETRIED_BINS[search.cr] if format.sf > 8 else search.tried + 1, ceiling)
+        choices.blind = choices.count and is_blind(&search)
     if choices.count == 0:
         return -1e30
     if search.is_header:
@@ -142,47 +188,80 @@ cdef bint accept_peaks(Search* search) noexcept nogil:
     return True
 
 
+cdef bint is_blind(const Search* search) noexcept nogil:
+    """Whether some codeword lies wholly in symbols that are likelier absent than what the best reading says."""
+    cdef float evidence[MAX_COLUMNS]
+    cdef int words[4]
+    cdef int column, nibble, bin
+    cdef const int* sums = sets[search.cr][0].sums
+    cdef const Symbol* symbol
+    cdef float total
+    for column in range(4):
+        words[column] = search.choices.best[0].words[column]
+    for column in range(4 + search.cr):
+        symbol, bin = &search.symbols[column], bin_of(search, column, sum_of(words, sums[column]))
+        evidence[column] = max(symbol.scores[bin] - symbol.snr - 0.7 * max(DROWNED_SNR - symbol.snr, 0), ABSENT)
+    for nibble in range(1, 16):
+        total = 0
+        for column in range(4 + search.cr):
+            total += evidence[column] * (ODD_NIBBLES >> (nibble & sums[column]) & 1)
+        if total < LEAST_SEEN:
+            return True
+    return False
+
+
+cdef void project(Search* search) noexcept nogil:
+    """Symbols are linear in their words, so what each word would add to each column is worked out once."""
+    cdef int column, k, other
+    for column in range(4 + search.cr):
+        for k in range(KEPT_BINS):
+            for other in range(MAX_COLUMNS):
+                search.projected[column][k].columns[other] = symbol_of(
+                    search.words[column][k], other, search.rows, search.format.sf)
+
+
 cdef void try_sets(Search* search, int tried, float ceiling) noexcept nogil:
     cdef int i
+    cdef Row nothing
+    nothing.halves[0] = nothing.halves[1] = 0
     search.tried = tried
     for i in range(set_counts[search.cr]):
         search.set = &sets[search.cr][i]
-        descend(search, 0, ceiling)
+        descend(search, 0, ceiling, nothing)
 
 
-cdef void descend(Search* search, int depth, float ceiling) noexcept nogil:
+cdef inline Row added(const Search* search, Row row, int depth, int k) noexcept nogil:
+    cdef const Row* word = &search.projected[search.set.chosen[depth]][k]
+    row.halves[0] ^= word.halves[0] & search.set.reach[depth].halves[0]
+    row.halves[1] ^= word.halves[1] & search.set.reach[depth].halves[1]
+    return row
+
+
+cdef void descend(Search* search, int depth, float ceiling, Row row) noexcept nogil:
     """Pick a bin for each chosen symbol. `ceiling` is the score if every symbol still open had its best."""
     cdef int k, column = search.set.chosen[depth]
     cdef float score
     for k in range(search.tried):
+        search.choices.work += 1
         score = ceiling + search.scores[column][k] - search.scores[column][0]
         if score <= search.least:
             return
         search.picked[depth] = search.words[column][k]
         if depth < 3:
-            descend(search, depth + 1, score)
+            descend(search, depth + 1, score, added(search, row, depth, k))
         else:
-            complete(search, score)
+            complete(search, score, added(search, row, depth, k))
 
 
-cdef inline void complete(Search* search, float score) noexcept nogil:
-    cdef int k, column
-    cdef const Symbol* symbol
+cdef inline void complete(Search* search, float score, Row row) noexcept nogil:
+    cdef int k, column, mask = search.symbols.n - 1
     for k in range(search.cr):
         column = search.set.others[k]
-        symbol = &search.symbols[column]
-        score += (symbol.scores[bin_of(search, column, sum_of(search.picked, search.set.sums[column]))]
-                  - symbol.snr - search.scores[column][0])
-        if score <= search.least:
-            return
-    offer(search, score)
-
-
-cdef bint is_sound_header(const Search* search, const Choice* choice) noexcept nogil:
-    cdef uint8_t nibbles[HEADER_NIBBLES]
-    cdef Format format = search.format[0]
-    transpose_words(nibbles, choice.words, HEADER_NIBBLES, 4)
-    return read_header(&format, nibbles)
+        score += search.symbols[column].scores[(row.columns[column] + search.offset) & mask]
+        score -= search.tops[column]
+    if score > search.least:
+        search.choices.work += 2
+        offer(search, score)
 
 
 cdef inline bint same_rows(const Choice* a, const Choice* b, int rows) noexcept nogil:
@@ -198,13 +277,13 @@ cdef void offer(Search* search, float score) noexcept nogil:
     new.score = score
     for i in range(4):
         new.words[i] = sum_of(search.picked, search.set.sums[i])
+    if search.is_header and not is_sound_header(&new):
+        return
     while at < choices.count and not same_rows(&new, &choices.best[at], search.used):
         at += 1
     if at < choices.count:
         if score <= choices.best[at].score:
             return
-    elif search.is_header and not is_sound_header(search, &new):
-        return
     else:
         choices.count = min(choices.count + 1, MAX_CHOICES)
         at = choices.count - 1
@@ -239,4 +318,4 @@ cdef void decide_hard(Choices* choices, const Symbol* symbols, const Format* for
     correct_block(nibbles, words, search.rows, search.cr)
     transpose_nibbles(choices.best[0].words, nibbles, search.rows, 4)
     choices.best[0].score = 0
-    choices.count = not search.is_header or is_sound_header(&search, &choices.best[0])
+    choices.count = not search.is_header or is_sound_header(&choices.best[0])

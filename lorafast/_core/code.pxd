@@ -23,6 +23,7 @@ cdef struct Format:
 cdef int count_nibbles(const Format* format) noexcept nogil
 cdef int count_blocks(const Format* format) noexcept nogil
 cdef int column_mask(int cr, int column) noexcept nogil
+cdef void write_header(uint8_t* nibbles, const Format* format) noexcept nogil
 cdef bint read_header(Format* format, const uint8_t* nibbles) noexcept nogil
 cdef bint read_payload(uint8_t* payload, const Format* format, const uint8_t* nibbles) noexcept nogil
 cdef void correct_block(uint8_t* nibbles, const uint16_t* words, int rows, int cr) noexcept nogil

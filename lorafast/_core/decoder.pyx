@@ -95,6 +95,16 @@ cdef float spread(const Trial* trial) noexcept nogil:
     return total
 
 
+cdef bint has_blind_tail(const Trial* trial) noexcept nogil:
+    """Whether a nibble of the last two payload bytes and its nibble of the CRC are both guesswork."""
+    cdef int block, nibble, blind = 0, first = count_nibbles(trial.format) - TAIL_NIBBLES
+    for block in range(trial.count):
+        if trial.blocks[block].blind:
+            for nibble in range(first_nibble(trial.format, block), first_nibble(trial.format, block + 1)):
+                blind |= 1 << nibble - first if first <= nibble < first + TAIL_NIBBLES else 0
+    return blind & blind >> TAIL_NIBBLES // 2
+
+
 cdef bint passes_as_other(const Trial* trial, const uint8_t* payload) noexcept nogil:
     cdef uint8_t other[MAX_LENGTH]
     return read_payload(other, trial.format, trial.nibbles) and memcmp(other, payload, trial.format.length)
@@ -145,6 +155,8 @@ cdef void decode_frame(Decoded* decoded, const Choices* blocks, const Format* fo
     trial.blocks, trial.format, trial.count = blocks, format, count_blocks(format)
     for i in range(trial.count):
         choose(&trial, i, 0)
+    if has_blind_tail(&trial):
+        doubt += LEAST_LIKELY + RIVAL_MARGIN
     decoded.crc_ok = read_payload(decoded.payload, format, trial.nibbles) and doubt < LEAST_LIKELY
     decoded.trials = format.crc
     if not format.crc or most_trials == 1:

@@ -1,3 +1,4 @@
+from .budget cimport Account
 from .chirp cimport Chirps
 from .history cimport History
 from .kernels cimport iq
@@ -9,6 +10,7 @@ cdef struct Tap:
     History* history
     const Chirps* chirps
     bint inverted
+    Account* account  # pays for what is read and subtracted
 
 
 cdef struct Mark:

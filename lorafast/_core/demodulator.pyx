@@ -2,6 +2,7 @@
 
 from libc.stdint cimport int64_t
 
+from .budget cimport SYMBOL_OVERHEAD, charge
 from .chirp cimport chirp_cycles
 from .delay cimport read_chips, response
 from .dsp cimport ceil_int, clamp, scaled
@@ -13,6 +14,7 @@ cdef float dechirp(iq* out, const Tap* tap, const Track* track, bint down) noexc
     """The symbol's N chips, without carrier and sweep. Returns their energy."""
     cdef int n = track.n, run = min(n, RUN), done = 0
     cdef double carrier = track.cfo / n, sign = -1 if tap.inverted else 1, into
+    charge(tap.account, n + SYMBOL_OVERHEAD)
     while done < n:
         into = done + track.slip * (done + run / 2.0) / n
         read_chips(out + done, tap.history, track.start + into, sign * carrier,
@@ -25,6 +27,7 @@ cdef void subtract(const Tap* tap, const Mark* mark) noexcept nogil:
     cdef int n = tap.chirps.n, odd, wrap = min(n - mark.bin, mark.chips)
     if mark.value == 0:
         return
+    charge(tap.account, n + SYMBOL_OVERHEAD)
     for odd in range(2):
         subtract_sweep(tap, mark, odd, 0, wrap, mark.bin)
         subtract_sweep(tap, mark, odd, wrap, mark.chips, mark.bin - n)

@@ -55,6 +55,7 @@ cdef struct Frame:
     bint ldro
     Decoded decoded
     double ended_at
+    double cost  # charged to its tracker
     Progress now
     Symbol symbols[MAX_COLUMNS]
     Progress before[MAX_BLOCKS + 1]

@@ -10,6 +10,7 @@ from libc.stdlib cimport malloc
 from libc.string cimport memset
 
 from .block cimport decide_hard, search_block
+from .budget cimport BURST, charge
 from .chirp cimport data_cycles, quarter_chips
 from .code cimport HEADER_NIBBLES, block_rows, count_blocks, first_symbol, read_header, transpose_words
 from .decoder cimport decode_frame
@@ -34,6 +35,8 @@ cdef enum Timing:
 # Log-odds of each timing, and for the conventional setting of low data rate optimisation.
 cdef float[3] TIMING_ODDS = [0, -0.5, -5]
 cdef float CONVENTION_ODDS = 4
+# Below 11 dB a symbol, magnitudes alone decode little, and make headers out of noise.
+cdef float LEAST_INCOHERENT_SNR = 13
 # From 14 dB a symbol, decisions are good enough to subtract, and the symbols would start false candidates.
 cdef float SUBTRACT_FROM_SNR = 25, SUBTRACT_FROM_CONFIDENCE = 0.999
 # Log-odds against noise. The faintest headers that lead to a packet have 45 ± 10.
@@ -150,7 +153,10 @@ cdef void remove(Frame* frame, const Mark* mark, int symbol) noexcept nogil:
 
 
 cdef float decode_block(Frame* frame, Choices* choices, const Format* format) noexcept nogil:
-    cdef float evidence = search_block(choices, frame.symbols, format, frame.now.block, frame.published)
+    cdef bint thorough = frame.settings.trace or frame.tap.account.debt < BURST
+    cdef float evidence = search_block(choices, frame.symbols, format, frame.now.block, frame.published,
+                                       thorough)
+    charge(frame.tap.account, 2 * choices.work)
     if frame.settings.paper_decoder:
         decide_hard(choices, frame.symbols, format, frame.now.block, frame.published)
     return evidence if choices.count else -1e30
@@ -191,7 +197,9 @@ cdef void read_first_block(Frame* frame) noexcept nogil:
     cdef uint8_t nibbles[HEADER_NIBBLES]
     cdef int i, timing = CHIPS if frame.preamble.track.coherent else INCOHERENT
     cdef bint settled = try_timing(frame, &best, <Timing>timing)
-    while timing < INCOHERENT and not settled:
+    cdef const Track* track = &frame.preamble.track
+    cdef int last = INCOHERENT if track.amplitude ** 2 > LEAST_INCOHERENT_SNR * track.noise else PUBLISHED
+    while timing < last and not settled:
         timing += 1
         settled = try_timing(frame, &other, <Timing>timing)
         if other.score > best.score:
@@ -305,6 +313,7 @@ cdef bint decode_as(Frame* frame, bint ldro, float doubt) noexcept nogil:
     frame.ldro = ldro
     decode_frame(&frame.decoded, frame.blocks[ldro], &frame.formats[ldro],
                  1 if frame.settings.paper_decoder else frame.settings.crc_trials, doubt)
+    charge(frame.tap.account, frame.decoded.trials * frame.formats[0].length)
     return frame.decoded.crc_ok
 
 

@@ -1,5 +1,6 @@
 from libc.stdint cimport int64_t
 
+from .budget cimport MAX_TRACKERS, Budget
 from .conditioner cimport Conditioner
 from .demodulator cimport Tap
 from .frame cimport Frame
@@ -13,7 +14,6 @@ from .tracker cimport Candidate, Tracker
 
 cdef enum:
     MAX_FRAMES = 64
-    MAX_TRACKERS = 16
     REMEMBERED = 32
 
 
@@ -35,6 +35,7 @@ cdef class Lane:
     cdef iq* hop
     cdef int hop_size, hop_fill
     cdef Tracker trackers[MAX_TRACKERS]
+    cdef Budget budget
     cdef int tracker_count, longest
     cdef Frame* frames[MAX_FRAMES]
     cdef int frame_count

@@ -9,6 +9,7 @@ from libc.math cimport fabs
 from libc.stdlib cimport free
 from libc.string cimport memcpy, memmove
 
+from .budget cimport REWARD, WORK_PER_CHIP, can_afford, charge, earn
 from .chirp cimport chirps_of
 from .code cimport Format, count_blocks, first_symbol
 from .conditioner cimport condition, init_conditioner
@@ -57,6 +58,7 @@ cdef class Lane:
     """
 
     def __init__(self, Arena arena not None, Settings settings, sfs, polarities, int hop, double step):
+        cdef Tap tap
         self.arena, self.settings, self.events = arena, settings, []
         self.resamples = step != 1
         if self.resamples:
@@ -69,8 +71,8 @@ cdef class Lane:
         self.hop, self.hop_size = <iq*>self.arena.zeros(hop * sizeof(iq)), hop
         for sf in sfs:
             for inverted in polarities:
-                init_tracker(&self.trackers[self.tracker_count], self.arena,
-                             Tap(&self.history, chirps_of(sf), inverted), settings.paper_detector)
+                tap = Tap(&self.history, chirps_of(sf), inverted, &self.budget.accounts[self.tracker_count])
+                init_tracker(&self.trackers[self.tracker_count], self.arena, tap, settings.paper_detector)
                 self.tracker_count += 1
 
     def __dealloc__(self):
@@ -106,6 +108,7 @@ cdef class Lane:
                 condition(&self.conditioner, self.hop, self.hop_size, &self.history)
                 append(&self.history, self.hop, self.hop_size // 2)
                 self.hop_fill = 0
+                earn(&self.budget, WORK_PER_CHIP * self.hop_size // 2)
                 self.step(False)
 
     cdef void step(self, bint final) noexcept nogil:
@@ -122,17 +125,18 @@ cdef class Lane:
     cdef void read_frames(self, double* horizons, bint final) noexcept nogil:
         cdef int i, sf
         cdef Frame* frame
-        cdef double done
+        cdef double done, debt
         cdef bint was_waiting
         for i in range(self.frame_count):
             frame = self.frames[i]
             if frame.stage == ENDED:
                 continue
-            was_waiting = frame.stage == HEADER
+            was_waiting, debt = frame.stage == HEADER, frame.tap.account.debt
             # The code can make up for a last symbol that the recording has cut off.
             read_frame(frame, horizons[frame.tap.chirps.sf] + 2 * frame.tap.chirps.n * final)
             if was_waiting and frame.now.block:
                 self.uncover(i)
+            frame.cost += frame.tap.account.debt - debt
             if final and frame.stage != ENDED:
                 cut_short(frame)
             if frame.subtracts and frame.stage != ENDED:
@@ -156,7 +160,7 @@ cdef class Lane:
                 read_again(self.frames[i], frame.cleared_from)
         for i in range(self.tracker_count):
             if self.trackers[i].tap.chirps == frame.tap.chirps or is_loud(frame):
-                rescan(&self.trackers[i], frame.cleared_from)
+                charge(frame.tap.account, rescan(&self.trackers[i], frame.cleared_from))
 
     cdef bint scan_trackers(self, const double* horizons) noexcept nogil:
         """Returns True as soon as a frame has been opened, since that may hold the trackers back."""
@@ -172,11 +176,16 @@ cdef class Lane:
 
     cdef bint open_frames(self, const Tap* tap, const Candidate* candidate) noexcept nogil:
         cdef Preamble preambles[MAX_PREAMBLES]
+        cdef bint clear = candidate.level > CLEAR_LEVEL and candidate.last - candidate.first >= CLEAR_WINDOWS
+        if not (self.settings.trace or can_afford(&self.budget, tap.account, not clear)):
+            if clear:
+                self.reject(OVERLOAD, tap, candidate.first * tap.chirps.n)
+            return False
+        cdef double debt = tap.account.debt
         cdef int i, at, before = self.frame_count
         cdef int count = synchronise(preambles, tap, candidate, &self.settings)
         cdef Frame* frame
-        if count == 0 and self.frame_count == 0 and candidate.level > CLEAR_LEVEL and (
-                candidate.last - candidate.first >= CLEAR_WINDOWS):
+        if count == 0 and self.frame_count == 0 and clear:
             self.reject(NO_DOWNCHIRPS, tap, candidate.first * tap.chirps.n)
         for i in range(count):
             if self.is_known(&preambles[i]):
@@ -185,7 +194,7 @@ cdef class Lane:
             if frame == NULL:
                 self.reject(OVERLOAD, tap, preambles[i].start)
                 break
-            frame.runner_up = i > 0
+            frame.runner_up, frame.cost = i > 0, tap.account.debt - debt
             at = self.frame_count
             while at and self.frames[at - 1].strength < frame.strength and not frame.runner_up:
                 self.frames[at] = self.frames[at - 1]
@@ -241,6 +250,9 @@ cdef class Lane:
             if frame.stage != ENDED or (not (checked or unchecked or final) and self.may_be_uncovered(frame)):
                 i += 1
                 continue
+            if checked or unchecked:
+                charge(frame.tap.account, -frame.cost)
+                earn(&self.budget, checked * REWARD * frame.cost)
             if not checked and (frame.outcome == NOTHING or self.is_shadow(frame)
                                 or (frame.runner_up and not unchecked)):
                 pass

@@ -4,6 +4,7 @@ from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
 from .block cimport Choices, search_block
+from .budget cimport Account
 from .chirp cimport Chirps, chirps_of
 from .code cimport MAX_COLUMNS, Format, block_rows, symbol_of
 from .delay cimport read_chips
@@ -68,6 +69,7 @@ cdef class Stretch:
 
     cdef Arena arena
     cdef History history
+    cdef Account account
     cdef Tap tap
     cdef Symbol* symbols
     cdef Py_ssize_t windows
@@ -79,7 +81,7 @@ cdef class Stretch:
         self.history.even = <iq*>self.arena.zeros(self.history.size * sizeof(iq))
         self.history.odd = <iq*>self.arena.zeros(self.history.size * sizeof(iq))
         append(&self.history, <iq*>address(samples), chips)
-        self.tap = Tap(&self.history, chirps_of(sf), False)
+        self.tap = Tap(&self.history, chirps_of(sf), False, &self.account)
 
     cdef Track track_at(self, Py_ssize_t window):
         cdef Track track
@@ -140,7 +142,7 @@ cdef class Stretch:
         cdef int* values = <int*>address(out)
         for i in range(len(out)):
             memcpy(block, self.symbols + i * columns, columns * sizeof(Symbol))
-            search_block(&choices, block, &format, 1, 0)
+            search_block(&choices, block, &format, 1, 0, True)
             for column in range(4):
                 values[4 * i + column] = symbol_of(choices.best[0].words[column], column, rows, format.sf)
         return out

@@ -13,7 +13,7 @@ cdef struct Settings:
     int crc_trials
     bint paper_detector
     bint paper_decoder
-    bint trace
+    bint trace  # for measurements: report each symbol, and spare no work
 
 
 cdef enum Outcome:

@@ -3,7 +3,7 @@ from .kernels cimport Metric, iq, kernel
 from .track cimport Track
 
 cdef enum:
-    KEPT_BINS = 4
+    KEPT_BINS = 8
 
 
 cdef struct Symbol:

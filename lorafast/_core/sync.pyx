@@ -11,13 +11,14 @@ from libc.stdint cimport int64_t
 from libc.string cimport memset
 
 from .code cimport sync_symbol
-from .demodulator cimport dechirp
+from .demodulator cimport Mark, dechirp
 from .dsp cimport clamp, floor_int, magnitude, power, scaled
 from .fft cimport transform
 from .kernels cimport Window, iq, kernel
 from .symbol cimport Symbol, learn, most_snr, observe, score_of, tone_offset
 from .tone cimport UPCHIRPS, USUAL_CLOCK_ERROR, Upchirps, align_by_power, align_coherently, gather
 from .track cimport advance
+from .tracker cimport is_saturated
 
 cdef enum:
     # Windows count from the first of the eight that end with the candidate. The first downchirp is window
@@ -25,14 +26,16 @@ cdef enum:
     FIRST_PLACE = 6
     LAST_PLACE = 13
     UP_WINDOWS = LAST_PLACE - 2
-    GUESSES = 6
-    NEAR_CREST = 2
-    FAR_CREST = 10
+    GUESSES = 32
+    MOST_READ = 5
+    MOST_MOVE = 3
+    # An end this close to one that was tried is covered by it; one this far before the last is forgotten.
+    NEAR_END = 2
+    FAR_END = 14
 
 # Scores are log-likelihoods against noise. The faintest frames that can be decoded score 70 ± 13, and
 # noise that has passed the tracker about 15.
-cdef float LEAST_SNR = 2.0, LEAST_GUESS = 18, LEAST_SCORE = 28, LEAST_DOWNCHIRPS = -10
-cdef float FAINT_LEVEL = 8
+cdef float LEAST_SNR = 2.0, MOVE_FROM_SNR = 3.0, LEAST_GUESS = 18, LEAST_SCORE = 28, LEAST_DOWNCHIRPS = -10
 # Guesses this far behind the best are not read, and preambles this far behind it are not kept.
 cdef float GUESS_MARGIN = 9, RIVAL_MARGIN = 6
 # What a missing symbol costs at most. A preamble may have only six upchirps.
@@ -54,13 +57,17 @@ cdef struct Guess:
 cdef int synchronise(Preamble* found, const Tap* tap, const Candidate* candidate,
                      const Settings* settings) noexcept nogil:
     """Returns how many preambles, of at most MAX_PREAMBLES, explain the candidate. The best is first."""
-    # A faint preamble of the usual length ends at the crest of the tracker's sums. A longer one goes on, but
-    # so may seem one whose bin is hit by noise or by a header symbol.
-    cdef int64_t beyond = candidate.last - candidate.crest
-    cdef bint faint = candidate.level < FAINT_LEVEL and beyond <= FAR_CREST
-    cdef int count = look_at(found, 0, tap, candidate, candidate.crest if faint else candidate.last, settings)
-    if NEAR_CREST < beyond <= FAR_CREST and not (count and is_convincing(found)):
-        count = look_at(found, count, tap, candidate, candidate.last if faint else candidate.crest, settings)
+    # A preamble of the usual length ends at the crest of the tracker's sums, and a strong one with their
+    # plateau. The tone may go on from there: in a longer preamble, or by noise or a header symbol in its bin.
+    cdef int64_t ends[3]
+    cdef int i, count = 0
+    cdef int64_t tried = -NEAR_END - 1
+    ends[0], ends[1], ends[2] = candidate.crest, candidate.plateau, candidate.last
+    for i in range(is_saturated(candidate), 3):
+        if ends[i] - tried > NEAR_END and candidate.last - ends[i] <= FAR_END:
+            count, tried = look_at(found, count, tap, candidate, ends[i], settings), ends[i]
+            if count and is_convincing(found):
+                break
     while count > 1 and found[count - 1].score < found[0].score - RIVAL_MARGIN:
         count -= 1
     extend_start(found, count, candidate)
@@ -78,7 +85,14 @@ cdef int look_at(Preamble* found, int count, const Tap* tap, const Candidate* ca
     first.start = (last - UPCHIRPS + 1) * n - (((candidate.place + n) & (2 * n - 1)) - n) / 2.0
     gather(&upchirps, tap, &first)
     track = first
-    if align_coherently(&track, &upchirps) > LEAST_SNR:
+    cdef float snr = align_coherently(&track, &upchirps)
+    cdef int moved = best_move(tap, &track) if snr > MOVE_FROM_SNR and not is_saturated(candidate) else 0
+    if moved:
+        first.start += moved * n
+        gather(&upchirps, tap, &first)
+        track = first
+        snr = align_coherently(&track, &upchirps)
+    if snr > LEAST_SNR:
         count = try_guesses(found, count, tap, &track, settings)
     if candidate.level > LEAST_INCOHERENT_LEVEL and not (count and is_convincing(found)):
         track = first
@@ -87,10 +101,31 @@ cdef int look_at(Preamble* found, int count, const Tap* tap, const Candidate* ca
     return count
 
 
+cdef int best_move(const Tap* tap, const Track* middle) noexcept nogil:
+    """By how many windows the eight that add up best lie later. Powers alone often miss them by two."""
+    cdef Window chips
+    cdef iq values[UPCHIRPS + 2 * MOST_MOVE]
+    cdef iq total = 0
+    cdef Track track = at_window(middle, -MOST_MOVE)
+    cdef float energy, best = 0
+    cdef int i, move = 0
+    for i in range(UPCHIRPS + 2 * MOST_MOVE):
+        energy = dechirp(<iq*>chips.values, tap, &track, False)
+        kernel.fold(&values[i], chips.values, track.n, 1)
+        values[i] = scaled(values[i], 1 / sqrtf(energy + 1e-30))
+        total += values[i] - values[i - UPCHIRPS] if i >= UPCHIRPS else values[i]
+        if i >= UPCHIRPS - 1 and power(total) > best:
+            best, move = power(total), i - (UPCHIRPS - 1) - MOST_MOVE
+        advance(&track, track.n)
+    return move
+
+
 cdef bint is_convincing(const Preamble* preamble) noexcept nogil:
     cdef const Track* track = &preamble.track
     cdef float snr = min(track.amplitude * track.amplitude / track.noise, most_snr)
-    return track.coherent and track.jumps < 0.5 and preamble.score > 8.5 * snr
+    cdef const Mark* down = &preamble.marks[UPCHIRPS + 2]
+    return (track.coherent and track.jumps < 0.5 and preamble.score > 8.5 * snr
+            and down[0].value != 0 and down[1].value != 0)
 
 
 cdef void extend_start(Preamble* found, int count, const Candidate* candidate) noexcept nogil:
@@ -114,8 +149,10 @@ cdef int try_guesses(Preamble* found, int count, const Tap* tap, Track* middle,
     if not middle.amplitude > 0:
         return count
     guess(guesses, tap, middle, upchirps)
-    for i in range(GUESSES):
-        if guesses[i].score < max(LEAST_GUESS, guesses[0].score - GUESS_MARGIN):
+    if guesses[1].score >= least_guess(guesses):
+        rank_again(guesses, tap, middle, upchirps, settings)
+    for i in range(MOST_READ):
+        if guesses[i].score < least_guess(guesses):
             break
         if not read_preamble(&preamble, tap, middle, &guesses[i], settings):
             continue
@@ -128,6 +165,47 @@ cdef int try_guesses(Preamble* found, int count, const Tap* tap, Track* middle,
             found[at] = preamble
         count = min(count + 1, MAX_PREAMBLES)
     return count
+
+
+cdef inline float least_guess(const Guess* guesses) noexcept nogil:
+    return max(LEAST_GUESS, guesses[0].score - GUESS_MARGIN)
+
+
+cdef void rank_again(Guess* guesses, const Tap* tap, const Track* middle, const float* upchirps,
+                     const Settings* settings) noexcept nogil:
+    """Read the downchirps where each guess puts them. A large offset has cost them up to 2 dB so far."""
+    cdef Window chips
+    cdef Guess rough[GUESSES]
+    cdef Track track
+    cdef iq value, total
+    cdef int i, _chirp
+    cdef float gain, kappa, least = least_guess(guesses)
+    for i in range(GUESSES):
+        rough[i], guesses[i].score = guesses[i], -1e30
+    for i in range(GUESSES):
+        if rough[i].score < least:
+            break
+        track = guessed_track(tap, middle, &rough[i], settings)
+        advance(&track, (UPCHIRPS + 2) * track.n)
+        rough[i].score, total, kappa = upchirps[rough[i].place - 2], 0, steadiness(&track)
+        for _chirp in range(2):
+            gain = 2 * track.amplitude / assumed_noise(&track, dechirp(<iq*>chips.values, tap, &track, True))
+            kernel.fold(&value, chips.values, track.n, 1)
+            value = scaled(value, gain * min(1, largest_bin(&track) / (magnitude(value) + 1e-30)))
+            total += value if track.coherent else <iq>magnitude(value)
+            rough[i].score -= gain * track.amplitude / 2
+            advance(&track, track.n)
+        rough[i].score += magnitude(total + kappa) - kappa
+        keep(guesses, rough[i])
+
+
+cdef inline float steadiness(const Track* track) noexcept nogil:
+    return 1 / (4 * M_PI * M_PI * track.carrier[0][0] + 0.1)
+
+
+cdef inline float largest_bin(const Track* track) noexcept nogil:
+    """A higher one is another sender's."""
+    return 1.2 * track.amplitude + sqrtf(track.noise)
 
 
 cdef inline Track at_window(const Track* middle, int window) noexcept nogil:
@@ -201,8 +279,8 @@ cdef void guess_at(Guess* guesses, const Tap* tap, const Track* track, int place
     """Rank the carrier offsets for two downchirps whose spectra are `first` and `second`."""
     cdef int n = track.n, bin, c
     cdef float amplitude = track.amplitude, base = upchirps - (first_gain + second_gain) * amplitude / 2
-    cdef float kappa = 1 / (4 * M_PI * M_PI * track.carrier[0][0] + 0.1), score
-    cdef float least = 0.04 * amplitude * amplitude, limit = 1.2 * amplitude + sqrtf(track.noise)
+    cdef float kappa = steadiness(track), score
+    cdef float least = 0.04 * amplitude * amplitude, limit = largest_bin(track)
     cdef iq a, b
     for bin in range(n):
         if (bin & 1 and track.coherent) or min(power(first[bin]), power(second[bin])) < least:
@@ -214,7 +292,7 @@ cdef void guess_at(Guess* guesses, const Tap* tap, const Track* track, int place
             score = base + magnitude((a + b) * tap.chirps.roots[(c * c // 4) & (n - 1)] + kappa) - kappa
         else:
             score = base + magnitude(a) + magnitude(b)
-        if score > guesses[GUESSES - 1].score:
+        if score > max(guesses[GUESSES - 1].score, least_guess(guesses)):
             keep(guesses, Guess(score, place, (c if track.coherent else c + (
                 tone_offset(first, tap, bin, 0) + tone_offset(second, tap, bin, 0)) / 2) / 2.0))
 

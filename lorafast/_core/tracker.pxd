@@ -11,10 +11,11 @@ cdef struct Candidate:
     # A tone that stayed in place from window `first` to window `last`.
     int64_t first, last
     int64_t crest  # the window with its highest sum
+    int64_t plateau  # the last with the tone and nearly that sum
     int64_t followed  # the latest window counted
     int place  # in half bins
     int highest  # of its sums
-    float level  # mean power over the noise
+    float level  # mean power over the noise, of late
     float deficit  # how far the windows since `last` fell short
 
 
@@ -27,10 +28,10 @@ cdef struct Tracker:
     int64_t known  # rows before this one need no transform
     Candidate candidates[MAX_CANDIDATES]
     int count
-    float credit  # candidates that it may still hand out
     int voted_bin, votes
 
 
 cdef int init_tracker(Tracker* tracker, Arena arena, Tap tap, bint paper) except -1
 cdef bint scan(Tracker* tracker, double horizon, Candidate* found) noexcept nogil
-cdef void rescan(Tracker* tracker, double chip) noexcept nogil
+cdef bint is_saturated(const Candidate* candidate) noexcept nogil
+cdef int rescan(Tracker* tracker, double chip) noexcept nogil

@@ -34,13 +34,12 @@ cdef enum:
     VOTES = 7
     PAIRS = 4
 
-# Bounds the work that a channel can cause: a burst of candidates, then one in ten windows. The last
-# few are kept for candidates of a level that noise does not reach.
-cdef float MOST_CREDIT = 16, CREDIT_PER_WINDOW = 0.1, RESERVE = 4, RESERVED_FROM_LEVEL = 7
 # A tone goes on while it beats this power, or this share of its level. The best of three noise bins is 1.7.
 cdef float LEAST_POWER = 3.0, LEAST_SHARE = 0.45
 # A tone that has fallen this far short has ended, whatever the header's symbols then put into its bin.
 cdef float MOST_DEFICIT = 11
+# A sum falls below this share of its highest two windows after the tone has ended.
+cdef float PLATEAU = 0.82
 
 cdef float taps[PAIRS]
 taps[:] = halfband_taps(PAIRS, 3.0)
@@ -55,9 +54,18 @@ cdef inline uint8_t* row_of(const Tracker* tracker, int64_t window) noexcept nog
     return tracker.rows + 2 * tracker.tap.chirps.n * (window & (ROWS - 1))
 
 
+cdef inline int sum_at(const Tracker* tracker, int place) noexcept nogil:
+    return tracker.sums[place] - (FLAG - threshold(tracker))
+
+
+cdef bint is_saturated(const Candidate* candidate) noexcept nogil:
+    """Whether its powers were cut off at the top, so that the crest of their sums means nothing."""
+    return candidate.highest > 0.95 * SUMMED * 255
+
+
 cdef int init_tracker(Tracker* tracker, Arena arena, Tap tap, bint paper) except -1:
     memset(tracker, 0, sizeof(Tracker))
-    tracker.tap, tracker.paper, tracker.credit = tap, paper, MOST_CREDIT
+    tracker.tap, tracker.paper = tap, paper
     tracker.rows = <uint8_t*>arena.zeros(ROWS * 2 * tap.chirps.n)
     tracker.sums = <uint16_t*>arena.zeros(2 * tap.chirps.n * sizeof(uint16_t))
     restart_sums(tracker)
@@ -78,29 +86,36 @@ cdef void restart_sums(Tracker* tracker) noexcept nogil:
             sums[i] += row[i]
 
 
-cdef void rescan(Tracker* tracker, double chip) noexcept nogil:
-    """The samples from `chip` on have changed: look at them again, and at the tones that led up to them."""
+cdef int rescan(Tracker* tracker, double chip) noexcept nogil:
+    """The samples from `chip` on have changed: look at them again, and at the tones that led up to them.
+
+    Returns how many chips that takes.
+    """
+    cdef Candidate* candidate
+    cdef int64_t known = tracker.known
     cdef int i, kept = 0, n = tracker.tap.chirps.n
     cdef int64_t forgotten = oldest(tracker.tap.history) // n
     cdef int64_t changed = max(floor_int(chip / n), forgotten, 0)
-    if changed >= tracker.known:
-        return
+    if changed >= known:
+        return 0
     if changed - RIPE_AFTER - SUMMED >= tracker.known - ROWS:
         tracker.known, tracker.window = changed, min(max(changed - RIPE_AFTER, 0), tracker.window)
     else:
         # The rows do not reach that far back, but the samples may.
         tracker.known = tracker.window = max(changed - RIPE_AFTER - SUMMED, forgotten, 0)
         memset(tracker.rows, 0, ROWS * 2 * n)
-    tracker.credit = max(tracker.credit, RESERVE)
     for i in range(tracker.count):
         if tracker.candidates[i].first + SUMMED <= tracker.window:
-            tracker.candidates[kept] = tracker.candidates[i]
-            tracker.candidates[kept].last = min(tracker.candidates[i].last, tracker.window - 1)
-            tracker.candidates[kept].crest = min(tracker.candidates[i].crest, tracker.window - 1)
-            tracker.candidates[kept].followed, tracker.candidates[kept].deficit = tracker.window - 1, 0
+            candidate = &tracker.candidates[kept]
+            candidate[0] = tracker.candidates[i]
+            candidate.followed, candidate.deficit = tracker.window - 1, 0
+            candidate.last = min(candidate.last, candidate.followed)
+            candidate.crest = min(candidate.crest, candidate.followed)
+            candidate.plateau = min(candidate.plateau, candidate.followed)
             kept += 1
     tracker.count, tracker.votes = kept, 0
     restart_sums(tracker)
+    return (known - tracker.known) * n
 
 
 cdef bint scan(Tracker* tracker, double horizon, Candidate* found) noexcept nogil:
@@ -147,7 +162,6 @@ cdef void fill_row(Tracker* tracker, iq* bins) noexcept nogil:
     (bins - 1)[0], bins[n], bins[n + 1] = bins[n - 1], bins[0], bins[1]
     kernel.quantise(row_of(tracker, tracker.window), bins, UNIT / energy if energy > 1e-30 else 0, n)
     tracker.known = tracker.window + 1
-    tracker.credit = min(tracker.credit + CREDIT_PER_WINDOW, MOST_CREDIT)
 
 
 cdef inline int distance(const Tracker* tracker, int a, int b) noexcept nogil:
@@ -208,8 +222,13 @@ cdef inline float power_near(const Tracker* tracker, int64_t window, int place) 
 
 cdef void open_at(Tracker* tracker, int place) noexcept nogil:
     cdef int i, back, slot = tracker.count, value, total = 0, top = 0, second = 0
+    cdef Candidate* near
     for i in range(tracker.count):
-        if distance(tracker, tracker.candidates[i].place, place) <= NEAR:
+        near = &tracker.candidates[i]
+        if distance(tracker, near.place, place) <= NEAR:
+            # Noise may have opened it, beside the place where a preamble then began.
+            if distance(tracker, near.place, place) > 1 and sum_at(tracker, place) > near.highest + 2 * UNIT:
+                near.place, near.followed, near.deficit = place, tracker.window - 1, 0
             return
     for back in range(SUMMED):
         value = row_of(tracker, tracker.window - back)[place]
@@ -231,7 +250,7 @@ cdef void open_at(Tracker* tracker, int place) noexcept nogil:
     while first < tracker.window and power_near(tracker, first, place) < least:
         first += 1
     cdef float level = <float>total / (SUMMED * UNIT)
-    tracker.candidates[slot] = Candidate(first, first, first, first, place, 0, level, 0)
+    tracker.candidates[slot] = Candidate(first, first, first, first, first, place, 0, level, 0)
 
 
 cdef void follow(Tracker* tracker, const iq* bins) noexcept nogil:
@@ -245,12 +264,14 @@ cdef void follow(Tracker* tracker, const iq* bins) noexcept nogil:
             candidate.followed += 1
             seen = power_near(tracker, candidate.followed, candidate.place)
             candidate.deficit += max(LEAST_POWER, LEAST_SHARE * candidate.level) - seen
-            total = tracker.sums[candidate.place] if candidate.followed == tracker.window else 0
+            total = sum_at(tracker, candidate.place) if candidate.followed == tracker.window else 0
             if candidate.deficit <= 0 or (total > candidate.highest and seen > LEAST_POWER):
                 candidate.last, candidate.deficit = candidate.followed, 0
                 candidate.level += 0.25 * (seen - candidate.level)
             if total > candidate.highest or (total == candidate.highest and candidate.last == tracker.window):
                 candidate.crest, candidate.highest = candidate.followed, total
+            if total >= PLATEAU * candidate.highest and seen > LEAST_POWER:
+                candidate.plateau = candidate.followed
         if candidate.last == tracker.window:
             place = candidate.place
             for side in range(-1, 2, 2):
@@ -274,7 +295,5 @@ cdef bint take_ripe(Tracker* tracker, Candidate* found) noexcept nogil:
         found[0] = tracker.candidates[best]
         tracker.count -= 1
         tracker.candidates[best] = tracker.candidates[tracker.count]
-        if tracker.window >= tracker.known and tracker.credit >= (
-                1 if found.level > RESERVED_FROM_LEVEL else RESERVE):
-            tracker.credit -= 1
+        if tracker.window >= tracker.known:
             return True
