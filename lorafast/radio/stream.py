@@ -20,7 +20,7 @@ Tap = Callable[[Block], object]
 
 # How soon a request to stop is seen when no samples come.
 _POLL_S = 0.05
-# A deadline passes without its samples once they are this late: the radio is silent or gone.
+# A deadline passes without its samples once they are this late, and the radio has been silent as long.
 _OVERDUE_S = 1.0
 # The load is averaged over about this long.
 _LOAD_S = 2.0
@@ -36,6 +36,7 @@ class Stream:
         self._taken = self._fed = 0  # the stream positions of the consumer, and of the receiver
         self._last = math.inf
         self._ended = False
+        self._heard_s = -math.inf  # the stream time at which the last block was taken
         self._busy_s = self._span_s = 0.0
         self.lost_samples = 0
 
@@ -90,9 +91,12 @@ class Stream:
         while self._taken < min(until, self._last):
             block = self._capture.get(_POLL_S)
             if block is None:
-                if self._clock.now_s - _OVERDUE_S > min(until, self._last) / self._rate:
-                    self._skip_to(math.ceil(min(until, self._last)))
-            elif block := self._cut(block):
+                due = min(until, self._last)
+                if self._clock.now_s - _OVERDUE_S > max(due / self._rate, self._heard_s):
+                    self._skip_to(math.ceil(due))
+                continue
+            self._heard_s = self._clock.now_s
+            if block := self._cut(block):
                 return block
         return None
 

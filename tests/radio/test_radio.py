@@ -156,6 +156,14 @@ def test_a_decoder_that_falls_behind_is_reported_and_keeps_true_time(monkeypatch
     assert "decoding fell behind" in caplog.text
 
 
+def test_samples_that_come_late_but_keep_coming_are_waited_for(monkeypatch):
+    read = sim.SimDevice.read
+    monkeypatch.setattr(sim.SimDevice, "read", lambda *arguments: time.sleep(0.08) or read(*arguments))
+    with Radio(QUIET, channels=SF7, rate=250e3) as radio:
+        assert sum(len(block.samples) for block in radio.samples(0.2)) == 50_000
+        assert radio.stats.lost_samples == 0
+
+
 @pytest.mark.parametrize("answer", [Read(0), Fault.OVERFLOW])
 def test_a_driver_that_answers_without_samples_is_reopened(monkeypatch, until, answer):
     monkeypatch.setattr(capture, "_GONE_AFTER_S", 0.05)
@@ -165,9 +173,10 @@ def test_a_driver_that_answers_without_samples_is_reopened(monkeypatch, until, a
 
 
 def test_a_burst_longer_than_the_radios_buffer_is_whole(monkeypatch, hear):
-    monkeypatch.setattr(sim, "_TX_BUFFER_S", 0.2)
-    with Radio(QUIET, channels=SF7) as radio:
-        radio.send(bytes(range(255))).wait()
+    # The frame lasts 1.25 s. With a shorter buffer, a busy host would really let it run dry.
+    monkeypatch.setattr(sim, "_TX_BUFFER_S", 1.0)
+    with Radio(QUIET, channels=Channel(freq=868.1e6, sfs=(9,)), rate=250e3) as radio:
+        radio.send(bytes(range(255)), Phy(sf=9)).wait()
         assert hear(radio)[0].payload == bytes(range(255))
 
 
