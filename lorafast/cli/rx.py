@@ -23,6 +23,8 @@ def _from_radio(
     if flags.annotate and not flags.record:
         raise ValueError("--annotate needs a recording: add --record NAME.sigmf-meta")
     with Radio(source, channels=channels, direction="both" if flags.transmit else "rx", **settings) as radio:
+        if flags.transmit and radio.tx_gains is None:
+            raise ValueError(f"{radio.name} only receives; leave out --transmit")
         start_time = datetime.now(UTC) - timedelta(seconds=radio.now_s)
         origin = Origin(radio.rate, radio.center, radio.channels, start_time, transmitter=radio)
         with open_sinks(flags, origin) as sinks, signals.deferred() as stop:

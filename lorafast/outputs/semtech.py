@@ -109,7 +109,10 @@ def rxpk(packet: Packet, freq: float, chan: int) -> dict[str, object]:
 
 
 def parse_txpk(body: bytes) -> Downlink:
-    """The request in a PULL_RESP. Raises ValueError if it is garbled, and Refusal if it cannot be met."""
+    """The request in a PULL_RESP. Raises ValueError if it is garbled, and Refusal if it cannot be met.
+
+    `powe` is not read: an SDR has no calibrated power, and the gain is the user's choice alone.
+    """
     try:
         # Servers written in C may send the string's closing zero.
         root = json.loads(body.rstrip(b"\0").decode())

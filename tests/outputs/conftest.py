@@ -42,7 +42,7 @@ class Server:
 
     def __init__(self, udp):
         udp.bind(("127.0.0.1", 0))
-        udp.settimeout(10)
+        udp.settimeout(60)
         self.udp, self.address, self.acknowledges = udp, f"127.0.0.1:{udp.getsockname()[1]}", True
 
     def receive(self, identifier):

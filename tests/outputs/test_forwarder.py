@@ -36,8 +36,8 @@ def gateway(server):
 @pytest.fixture
 def radio():
     radio = Radio("sim:traffic=0", channels=CHANNEL, rate=500e3, threads=1, tx_gain=50, duty_cycle=0.1)
-    with radio:
-        yield radio
+    yield radio
+    radio._release()  # Without waiting for the downlinks that are booked.
 
 
 def test_an_uplink_has_the_protocols_header_and_fields(server, gateway, uplink):
@@ -146,7 +146,7 @@ def test_a_stuck_radio_holds_up_no_uplink(server, gateway, uplink, radio, monkey
 
 def test_each_refusal_has_the_protocols_word(server, gateway, radio):
     gateway(transmitter=radio)
-    soon = round((radio.now_s + 0.7) * 1e6)
+    soon = round((radio.now_s + 60) * 1e6)
     assert server.ask(tmst=soon) == "NONE"
     assert server.ask(tmst=soon + 10_000) == "COLLISION_PACKET"
     assert server.ask(tmst=soon + 200_000) == "COLLISION_PACKET"  # The duty cycle.
@@ -156,6 +156,14 @@ def test_each_refusal_has_the_protocols_word(server, gateway, radio):
     assert server.ask(imme=True, freq=915.0) == "TX_FREQ"
     assert server.ask(imme=True, modu="FSK", datr=50000, fdev=3000) == "TX_FREQ"
     assert server.ask(imme=True, datr="SF7BW812") == "TX_FREQ"
+
+
+def test_the_power_that_a_server_asks_for_does_not_change_the_gain(server, gateway, radio, monkeypatch):
+    bursts, send = [], radio.send
+    monkeypatch.setattr(radio, "send", lambda *frame, **at: bursts.append(send(*frame, **at)) or bursts[-1])
+    gateway(transmitter=radio)
+    assert [server.ask(imme=True, powe=dbm) for dbm in (2, 27)] == ["NONE", "NONE"]
+    assert [burst.gain for burst in bursts] == [50, 50]
 
 
 def test_an_uplink_is_answered_on_the_air_one_second_after_its_end(server, gateway, radio):

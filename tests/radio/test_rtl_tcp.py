@@ -8,8 +8,10 @@ from contextlib import closing, contextmanager, suppress
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 
 from lorafast import Channel, Phy, Radio, RadioError
+from lorafast.cli import main
 from lorafast.radio.device import Read, Settings
 from lorafast.radio.rtl_tcp import RtlTcp
 from lorafast.transmitter import Waveform
@@ -82,6 +84,14 @@ def test_a_server_that_hangs_up_is_called_again_and_tuned_again(hear):
     assert (before.payload, after.payload) == (b"before", b"after")
     assert first == second and first[MANUAL_GAIN] == 0
     assert after.end_s - before.end_s > 0.25
+
+
+def test_a_gateway_that_is_told_to_transmit_through_it_is_refused_at_the_start():
+    with server(stick(b"uplink", {})) as at, socket.socket(type=socket.SOCK_DGRAM) as lorawan:
+        lorawan.bind(("127.0.0.1", 0))
+        flags = f"--freq 868.1M --sf 7 --duration 0.05 --forward 127.0.0.1:{lorawan.getsockname()[1]}"
+        result = CliRunner().invoke(main, f"rx rtl_tcp:{at} {flags} --transmit")
+    assert (result.exit_code, "only receives; leave out --transmit" in result.output) == (2, True)
 
 
 @pytest.fixture
