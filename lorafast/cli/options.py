@@ -112,7 +112,7 @@ def names_a_radio(source: str) -> bool:
     """Every radio's name has a colon, so a plain file is decoded without loading the drivers."""
     if ":" not in source:
         return False
-    from lorafast.radio import is_radio
+    from lorafast.radio.sources import is_radio
 
     return is_radio(source)
 

@@ -119,7 +119,7 @@ def testbed(
         --gain 17,18,30 --frames 20 --csv rates.csv
     """
     from lorafast import lab
-    from lorafast.radio import is_radio
+    from lorafast.radio.sources import is_radio
 
     bed = lab.Testbed(**experiment, **sweep)
     if radios.tx and not is_radio(radios.tx):

@@ -15,7 +15,8 @@ from lorafast.lab.protocol import BEGIN, END, MAX_FRAMES, MIN_LENGTH, Protocol
 from lorafast.lab.results import Point
 from lorafast.lab.sweeps import MAX_SEED, Progress
 from lorafast.phy import MAX_LENGTH
-from lorafast.radio import Radio, TransmitError, is_radio
+from lorafast.radio import Radio, TransmitError
+from lorafast.radio.sources import is_radio
 from lorafast.receiver import TracingReceiver
 
 _MAX_GAIN_DB = 200

@@ -9,7 +9,6 @@ The drivers (usrp, soapy, rtl_tcp, sim) implement `device.Device`; `link` opens 
 from lorafast.radio.burst import Burst, TransmitError
 from lorafast.radio.radio import Radio, listen
 from lorafast.radio.ring import Block
-from lorafast.radio.sources import is_radio
 from lorafast.radio.stats import RadioStats
 
-__all__ = ["Block", "Burst", "Radio", "RadioStats", "TransmitError", "is_radio", "listen"]
+__all__ = ["Block", "Burst", "Radio", "RadioStats", "TransmitError", "listen"]

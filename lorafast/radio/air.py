@@ -14,7 +14,7 @@ from lorafast.radio.device import Samples
 _KEPT_S = 10.0
 
 
-class Emission(NamedTuple):
+class _Emission(NamedTuple):
     """Part of a burst. Its phase is that of a carrier which was 0 at `burst_s`."""
 
     burst_s: float
@@ -33,14 +33,14 @@ class Emission(NamedTuple):
 
 
 _lock = threading.Lock()
-_emissions: list[Emission] = []
+_emissions: list[_Emission] = []
 
 
-def emit(burst_s: float | None, first: int, rate: float, freq: float, samples: Samples) -> Emission | None:
+def emit(burst_s: float | None, first: int, rate: float, freq: float, samples: Samples) -> _Emission | None:
     """Send from sample `first` of a burst that starts at `burst_s`, or else now. None if that is past."""
     with _lock:
         now = time.monotonic()
-        emission = Emission(now if burst_s is None else burst_s, first, rate, freq, samples)
+        emission = _Emission(now if burst_s is None else burst_s, first, rate, freq, samples)
         if emission.start_s < now:
             return None
         _emissions[:] = [*(kept for kept in _emissions if kept.end_s > now - _KEPT_S), emission]

@@ -12,11 +12,11 @@ from typing import NamedTuple
 from lorafast.radio.burst import Burst, TransmitError
 
 # The least time in which a burst is tuned, modulated and carried to a radio; gateways ask about as much.
-NOTICE_S = 0.03
+_NOTICE_S = 0.03
 # A timed burst goes to the device this long before it is due, so that a busy host is not late.
-LEAD_S = 0.15
+_LEAD_S = 0.15
 # The furthest ahead that a burst may be booked: four beacon periods of LoRaWAN, as gateways allow.
-HORIZON_S = 512.0
+_HORIZON_S = 512.0
 
 
 class _Slot(NamedTuple):
@@ -41,7 +41,7 @@ class Schedule:
 
     def _conflict(self, one: _Slot, other: _Slot) -> str | None:
         first, second = sorted((one, other))
-        if second.start_s < first.start_s + first.airtime_s + NOTICE_S:
+        if second.start_s < first.start_s + first.airtime_s + _NOTICE_S:
             return "collision"
         return "duty_cycle" if second.start_s < self._rested_s(first) else None
 
@@ -54,12 +54,12 @@ class Schedule:
             return
         slot = _Slot(burst.start_s, burst.airtime_s)
         times = f"a burst at {slot.start_s:.3f} s"
-        if slot.start_s < now_s + NOTICE_S:
+        if slot.start_s < now_s + _NOTICE_S:
             raise TransmitError(
-                "too_late", f"{times} is too late: it is {now_s:.3f} s, and needs {NOTICE_S} s"
+                "too_late", f"{times} is too late: it is {now_s:.3f} s, and needs {_NOTICE_S} s"
             )
-        if slot.start_s > now_s + HORIZON_S:
-            raise TransmitError("too_early", f"{times} is over {HORIZON_S:g} s ahead: it is {now_s:.3f} s")
+        if slot.start_s > now_s + _HORIZON_S:
+            raise TransmitError("too_early", f"{times} is over {_HORIZON_S:g} s ahead: it is {now_s:.3f} s")
         for other in (self._latest, *(booked for booked, _ in self._timed)):
             # The latest burst is with the device already, so nothing can go before it.
             reason = "collision" if slot.start_s < self._latest.start_s else self._conflict(slot, other)
@@ -70,13 +70,13 @@ class Schedule:
 
     def take(self, now_s: float) -> Burst | float:
         """The burst to hand to the device now, or else the seconds to wait before asking again."""
-        due_s = self._timed[0][0].start_s - LEAD_S if self._timed else math.inf
+        due_s = self._timed[0][0].start_s - _LEAD_S if self._timed else math.inf
         if now_s >= due_s:
             self._latest, burst = self._timed.pop(0)
             return burst
         if self._untimed:
             # Booked late, for it is not known how soon the device will start.
-            slot = _Slot(now_s + NOTICE_S, self._untimed[0].airtime_s)
+            slot = _Slot(now_s + _NOTICE_S, self._untimed[0].airtime_s)
             if now_s < self._rested_s(self._latest):
                 due_s = min(due_s, self._rested_s(self._latest))
             elif not any(self._conflict(slot, booked) for booked, _ in self._timed):

@@ -1,4 +1,4 @@
-"""Reading and writing files of samples.
+"""Reading and writing files of samples. These names are for the package itself, and may change.
 
     recording = open_recording(path, rate=None, center=None, format=None)    # "-" is stdin; see Recording
     recording.rate, .center, .start_time, .samples (None for a pipe), .name, .captures; it can be pickled

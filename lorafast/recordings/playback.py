@@ -21,7 +21,7 @@ _LOG = logging.getLogger(__name__)
 _Span = tuple[Capture, int, int]
 
 
-class SampleSink(Protocol):
+class _SampleSink(Protocol):
     def write(self, block: Block) -> None: ...
 
     def skip(self, samples: int) -> None: ...
@@ -69,7 +69,7 @@ class Playback:
         from lorafast.receiver import Receiver
 
         self.recording = recording
-        self.copy: SampleSink | None = None
+        self.copy: _SampleSink | None = None
         self.position = start
         """The index of the next sample to read."""
         self.channels = list(channels) if isinstance(channels, Iterable) else [channels or Channel()]

@@ -17,7 +17,7 @@ from lorafast.recordings.header import Capture, Header, Malformed, believable, l
 Metadata = dict[str, Any]
 META, DATA = ".sigmf-meta", ".sigmf-data"
 # Room for about 200,000 annotations.
-MAX_METADATA_BYTES = 64 << 20
+_MAX_METADATA_BYTES = 64 << 20
 _MAX_INDEX = 2**63 - 1
 _MAX_HZ = 1e12
 # Thirty years at the highest sample rate.
@@ -25,8 +25,8 @@ _MAX_LOST = 1e18
 
 
 def check_size(size: int) -> None:
-    if size > MAX_METADATA_BYTES:
-        raise Malformed(f"the metadata is over the limit of {MAX_METADATA_BYTES >> 20} MiB")
+    if size > _MAX_METADATA_BYTES:
+        raise Malformed(f"the metadata is over the limit of {_MAX_METADATA_BYTES >> 20} MiB")
 
 
 def parse(data: bytes) -> Metadata:
