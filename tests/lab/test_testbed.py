@@ -113,7 +113,7 @@ def test_a_sweep_ended_by_sigterm_resumes_where_it_stopped(command, tmp_path):
     csv = tmp_path / "rates.csv"
     line = f"{QUIET} --gain 32:38:2 --csv {csv}"
     first = command(f"testbed {line}")
-    assert "gain 32" in [first.stdout.readline() for _ in range(3)][-1]
+    assert "gain 32" in [first.stdout.readline() for _ in range(3)][-1], first.communicate()[1]
     first.terminate()
     assert (first.communicate()[1], first.returncode) == ("", 128 + signal.SIGTERM)
     kept = csv.read_text()

@@ -47,7 +47,14 @@ def test_payload_is_text_where_it_is_text_and_else_hex(payload, shown):
     assert show_payload(payload) == shown
 
 
-@given(st.binary(max_size=20) | st.text(max_size=20).map(str.encode), st.text())
+# Built from code points, for st.text() first spends seconds on a table of Unicode. The first range holds the
+# control codes, and the second the marks that turn the direction of writing.
+TEXT = st.lists(
+    st.integers(0, 0xFF) | st.integers(0x2000, 0x206F) | st.integers(0, 0x10FFFF), max_size=20
+).map(lambda codes: "".join(map(chr, codes)))
+
+
+@given(st.binary(max_size=20) | TEXT.map(lambda text: text.encode(errors="ignore")), TEXT)
 def test_nothing_but_printable_characters_reaches_the_terminal(payload, name):
     output = TextOutput(stream := io.StringIO())
     output.file = name

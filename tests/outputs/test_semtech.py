@@ -92,7 +92,12 @@ def survives(datagram):
 @given(
     st.dictionaries(
         st.sampled_from(FIELDS),
-        st.none() | st.booleans() | st.integers() | st.floats() | st.text() | st.lists(st.integers()),
+        st.none()
+        | st.booleans()
+        | st.integers()
+        | st.floats()
+        | st.binary().map(lambda text: text.decode("latin-1"))
+        | st.lists(st.integers()),
         max_size=3,
     )
 )

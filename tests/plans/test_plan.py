@@ -129,7 +129,10 @@ def test_an_unknown_name_lists_the_choices(name, advice):
         plan(name)
 
 
-@given(st.sampled_from(["", "US915", "meshtastic:RU", "meshcore"]), st.text(max_size=12))
+@given(
+    st.sampled_from(["", "US915", "meshtastic:RU", "meshcore"]),
+    st.lists(st.integers(0, 0x7F).map(chr) | st.integers(0, 0x10FFFF).map(chr), max_size=12).map("".join),
+)
 def test_any_text_gives_channels_or_a_printable_error(start, text):
     try:
         assert plan(start + text)
