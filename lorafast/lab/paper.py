@@ -20,14 +20,14 @@ from lorafast.phy import Phy
 
 # A curve ends at its first point under this rate, where the paper's axes end.
 _FLOOR = 1e-5
-# At the floor, these find some 15 frames with errors; above it, a rate is known to about a fifth.
-FRAMES, _ERRORS = 5000, 150
+# At the floor, these hold 15 wrong bits; well above it, a rate is known to about a fifth.
+FRAMES, _ERRORS = 3000, 150
 _SF, _LENGTH = 7, 64
 _SPAN_DB = (-13.0, -6.0)
 # The default receiver's curves start lower, for at 4/8 little of one lies in the paper's span.
 _DEFAULT_FROM_DB = -14.0
-# Coded curves fall twice as fast.
-_STEPS_DB = {False: 1.0, True: 0.5}
+# Coded curves of hard decisions fall twice as fast as the others.
+_STEP_DB, _STEEP_STEP_DB = 1.0, 0.5
 # A crystal that is off by up to 20 ppm at 868 MHz.
 _CFO = Air(cfo_hz=(-17360.0, 17360.0))
 _PANELS = {False: "Uncoded", True: "4/8"}
@@ -50,8 +50,8 @@ def _name(coded: bool, curve: str) -> str:
 
 
 def _down_to_floor(experiment: Experiment, **settings: Any) -> Generator[Point, None, None]:
-    step = _STEPS_DB[experiment.coded]
     is_default = isinstance(experiment, Link) and experiment.decoder == "best"
+    step = _STEEP_STEP_DB if experiment.coded and not is_default else _STEP_DB
     levels = np.arange(_DEFAULT_FROM_DB if is_default else _SPAN_DB[0], _SPAN_DB[1] + step / 2, step)
     with closing(sweep(experiment, levels, **settings)) as points:
         for point in points:
