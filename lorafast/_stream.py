@@ -18,6 +18,7 @@ from lorafast.phy import CODING_RATES, MAX_SF, conventional_ldro, cr_number, has
 _FILTER_CHIPS = 64
 # Below this, a "centre" is an intermediate frequency, and says nothing about the sender's crystal.
 _LEAST_CARRIER_HZ = 100e6
+_DB_PER_BANDWIDTH = 20
 _ZEROS = np.zeros((1 << 16, 2), np.int8)
 
 
@@ -44,6 +45,12 @@ class Event(NamedTuple):
     reason: str | None
     """Why a frame was rejected; None for a packet."""
     fields: dict[str, Any]
+
+
+def _order(event: Event) -> tuple[int, float]:
+    """Of the copies that one frame leaves in several channels, the strongest and best centred comes first."""
+    detuned = abs(event.fields.get("cfo_hz", 0)) / event.channel.bw
+    return event.stamp, _DB_PER_BANDWIDTH * detuned - event.fields.get("rssi_dbfs", 0)
 
 
 def _settings(setup: Setup, channel: Channel) -> dict[str, float]:
@@ -121,8 +128,7 @@ class Stream:
             if feed.lane.events:
                 events += [self._event(channel, feed, *raw) for raw in feed.lane.events]
                 feed.lane.events.clear()
-        # Of the copies that one frame leaves in several channels, the strongest comes first.
-        return sorted(events, key=lambda event: (event.stamp, -event.fields.get("rssi_dbfs", 0)))
+        return sorted(events, key=_order)
 
     def _event(self, channel: Channel, feed: Feed, stamp: int, reason: str | None, fields: Any) -> Event:
         """Turn a lane's chips into seconds, and its frequencies into the channel's."""

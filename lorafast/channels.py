@@ -35,7 +35,8 @@ class Channel:
     def __post_init__(self) -> None:
         if self.freq is not None and self.offset is not None:
             raise ValueError("a channel takes freq or offset, not both")
-        sfs = self.sfs if isinstance(self.sfs, Iterable) else [self.sfs]
+        several = isinstance(self.sfs, Iterable) and getattr(self.sfs, "ndim", None) != 0
+        sfs: Iterable[object] = self.sfs if several else [self.sfs]
         clean: dict[str, object] = {
             "bw": exact_bandwidth(self.bw),
             "sfs": tuple(sorted({_checks.integer("each of sfs", sf, MIN_SF, MAX_SF) for sf in sfs})),

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable
 from dataclasses import fields, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -10,15 +11,16 @@ from numpy.typing import ArrayLike
 
 from lorafast.channels import Channel
 from lorafast.packet import Packet
-from lorafast.receiver import Receiver
+from lorafast.receiver import MAX_CHANNELS, Receiver
 from lorafast.recordings import Playback, open_recording
 
 _CHANNEL_FIELDS = frozenset(field.name for field in fields(Channel))
 
 
 def _channels(channels: Channel | Iterable[Channel] | None, changes: dict[str, Any]) -> list[Channel]:
-    given = list(channels) if isinstance(channels, Iterable) else [channels or Channel()]
-    return [replace(channel, **changes) if isinstance(channel, Channel) else channel for channel in given]
+    given = channels if isinstance(channels, Iterable) else [Channel() if channels is None else channels]
+    some = islice(given, 2 * MAX_CHANNELS)
+    return [replace(channel, **changes) if isinstance(channel, Channel) else channel for channel in some]
 
 
 def decode(

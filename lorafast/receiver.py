@@ -1,9 +1,9 @@
 """The streaming receiver: samples in, packets out."""
 
 import logging
-import threading
 from collections import Counter, deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from typing import ClassVar, Self
@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from lorafast import _checks
 from lorafast._frontend import Block
 from lorafast._stream import Event, Setup, Stream
+from lorafast._turns import Turns
 from lorafast._workers import Workers, usable_cores
 from lorafast.channels import Channel, fits, offset_of
 from lorafast.packet import Packet
@@ -31,7 +32,7 @@ REJECTIONS = {
     "sync_word": "the sync word was not the one asked for; leave it unset to keep them all",
     "signal_lost": "the signal ended before the frame did; look for lost samples or fading",
     "truncated": "the samples ended inside the frame",
-    "overload": "the channel held more frames, or more that could not be decoded, than it is allowed work for",
+    "overload": "the channel was so full of what cannot be decoded that candidates were passed over",
 }
 # A frame can live through a gap this short. After a longer one, the receiver starts afresh.
 _BRIDGED_S = 0.05
@@ -141,9 +142,12 @@ class Receiver:
         threads = usable_cores() if threads is None else _checks.integer("threads", threads, 1, MAX_THREADS)
         self._workers = Workers(min(threads, len(self.channels)))
         if start_time is not None:
-            start_time = _checks.instance("start_time", start_time, datetime).astimezone(UTC)
+            _checks.integer(
+                "the year of start_time", _checks.instance("start_time", start_time, datetime).year, 2, 9998
+            )
+            start_time = start_time.astimezone(UTC)
         self._start_time = start_time
-        self._lock = threading.Lock()
+        self._turns = Turns()
         self._closed = False
         self._counts: Counter[str] = Counter()
         self._rejected: Counter[str] = Counter()
@@ -178,8 +182,7 @@ class Receiver:
     def feed(self, block: ArrayLike) -> list[Packet]:
         """Take the next samples: complex, or rows of I and Q as int16, int8 or uint8."""
         samples = _as_block(block)
-        with self._lock:
-            self._check_open()
+        with self._turn():
             if not len(samples):
                 return []
             origin_s = (self._counts["samples"] + self._counts["lost"]) / self.rate
@@ -193,8 +196,7 @@ class Receiver:
     def skip(self, samples: int) -> list[Packet]:
         """Note a gap of lost samples, so that the times of later packets stay true."""
         samples = _checks.integer("samples", samples, 0, 1 << 60)
-        with self._lock:
-            self._check_open()
+        with self._turn():
             self._counts["lost"] += samples
             if self._stream is None or samples > _BRIDGED_S * self.rate:
                 return self._finish()
@@ -205,15 +207,15 @@ class Receiver:
 
     def flush(self) -> list[Packet]:
         """End the frames in flight. Samples fed afterwards follow on in time, but start afresh."""
-        with self._lock:
-            self._check_open()
+        with self._turn():
             return self._finish()
 
     def close(self) -> None:
         """Release memory and threads. Frames in flight are dropped: `flush` first to get them."""
-        with self._lock:
-            self._closed, self._stream = True, None
-            self._workers.close()
+        self._closed = True
+        if not self._turns.is_mine:
+            with self._turns.take():
+                self._release()
 
     def __enter__(self) -> Self:
         return self
@@ -221,9 +223,18 @@ class Receiver:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _check_open(self) -> None:
-        if self._closed:
-            raise ValueError("the receiver is closed")
+    @contextmanager
+    def _turn(self) -> Iterator[None]:
+        with self._turns.take():
+            if self._closed:
+                raise ValueError("the receiver is closed")
+            yield
+            if self._closed:
+                self._release()
+
+    def _release(self) -> None:
+        self._stream = None
+        self._workers.close()
 
     def _finish(self) -> list[Packet]:
         stream, self._stream = self._stream, None

@@ -76,7 +76,8 @@ def crc(payload: bytes) -> int:
 
 def header(length: int, cr: str = "4/5", crc: bool = True) -> _Integers:
     """The five nibbles of an explicit header."""
-    return _array(code.header(_checks.integer("length", length, 0, MAX_LENGTH), cr_number(cr), bool(crc)))
+    length = _checks.integer("length", length, 0, MAX_LENGTH)
+    return _array(code.header(length, cr_number(cr), _checks.choice("crc", crc, (True, False))))
 
 
 def parse_header(nibbles: ArrayLike) -> tuple[int, str, bool]:
@@ -117,7 +118,7 @@ def gray_map(words: ArrayLike, sf: int, rows: int | None = None) -> _Integers:
 def gray_demap(symbols: ArrayLike, sf: int, rows: int | None = None) -> _Integers:
     """The word of the nearest symbol that `gray_map` can give."""
     rows = _rows(rows, sf)
-    return _array(code.gray_demap(_values("symbols", symbols, sf), sf, rows))
+    return _array(code.gray_demap(_values("symbols", symbols, _sf(sf)), sf, rows))
 
 
 def encode(payload: bytes, phy: Phy) -> _Integers:
@@ -136,7 +137,7 @@ def decode(symbols: ArrayLike, phy: Phy, length: int | None = None) -> tuple[byt
 def chirps(symbols: ArrayLike, sf: int, oversampling: int = 1) -> _Samples:
     """An upchirp for each symbol, at `oversampling` samples per chip."""
     step = 1 / _checks.integer("oversampling", oversampling, 1, 1024)
-    modulator = chirp.Modulator(_sf(sf), _values("symbols", symbols, sf), step)
+    modulator = chirp.Modulator(_sf(sf), _values("symbols", symbols, _sf(sf)), step)
     return modulator.samples(0, len(modulator))
 
 

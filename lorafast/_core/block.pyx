@@ -30,9 +30,9 @@ cdef float POOR_FIT = 7, UNSOUND_FIT = 50
 # A reading that is e^14 times less likely than the best could not be trusted even if it passed the CRC.
 cdef float MARGIN = 14
 # Log-odds that a symbol is absent. Below this SNR, the best of its bins would score above 0 even so.
-cdef float ABSENT = -3, DROWNED_SNR = 6
-# Two absent symbols score less than this; two faint ones rarely do.
-cdef float LEAST_SEEN = -2.5
+cdef float ABSENT = -3, DROWNED = 4
+# What a codeword's symbols must score together: their SNR less that of a faint frame, within limits.
+cdef float FAINT_SNR = 13, LEAST_ASKED = -2.5, MOST_ASKED = 4
 
 
 cdef union Row:
@@ -141,7 +141,7 @@ cdef float search_block(Choices* choices, Symbol* symbols, const Format* format,
                         int offset, bint thorough) noexcept nogil:
     """List the block's likeliest readings; of a header, only sound ones. Bin `offset` is symbol 0.
 
-    Unless `thorough`, only the best bins are tried. Returns the log-odds that the block is there, against noise.
+    Unless `thorough`, only the best bins are tried. Returns the log-odds of the block against noise.
     """
     cdef Search search
     cdef int column, k
@@ -189,23 +189,24 @@ cdef bint accept_peaks(Search* search) noexcept nogil:
 
 
 cdef bint is_blind(const Search* search) noexcept nogil:
-    """Whether some codeword lies wholly in symbols that are likelier absent than what the best reading says."""
+    """Whether some codeword lies wholly in symbols that hold too little of the best reading."""
     cdef float evidence[MAX_COLUMNS]
     cdef int words[4]
     cdef int column, nibble, bin
     cdef const int* sums = sets[search.cr][0].sums
     cdef const Symbol* symbol
-    cdef float total
+    cdef float total, least = LEAST_ASKED
     for column in range(4):
         words[column] = search.choices.best[0].words[column]
     for column in range(4 + search.cr):
         symbol, bin = &search.symbols[column], bin_of(search, column, sum_of(words, sums[column]))
-        evidence[column] = max(symbol.scores[bin] - symbol.snr - 0.7 * max(DROWNED_SNR - symbol.snr, 0), ABSENT)
+        evidence[column] = max(symbol.scores[bin] - symbol.snr, ABSENT) if symbol.snr > DROWNED else ABSENT
+        least = max(least, min(symbol.snr - FAINT_SNR, MOST_ASKED))
     for nibble in range(1, 16):
         total = 0
         for column in range(4 + search.cr):
             total += evidence[column] * (ODD_NIBBLES >> (nibble & sums[column]) & 1)
-        if total < LEAST_SEEN:
+        if total < least:
             return True
     return False
 

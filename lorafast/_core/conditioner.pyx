@@ -54,14 +54,19 @@ cdef void condition(Conditioner* conditioner, iq* samples, int count, const Hist
 
 
 cdef void rescale(Conditioner* conditioner, float* values, int count) noexcept nogil:
-    """The gain is 1 wherever that is safe, and otherwise changes only when it must."""
+    """The gain is 1 wherever that is safe by a margin, and otherwise changes only when it must."""
     cdef double largest = 0, gain = conditioner.gain
-    cdef int i, exponent
+    cdef int i, exponent, huge = 0
+    for i in range(count):
+        huge += (values[i] * gain) ** 2 > MOST_POWER / 2
+    # A few such values are an impulse, and a new gain would wipe out the rest.
+    for i in range(count if 0 < huge < count // 4 and conditioner.searched_level > 0 else 0):
+        values[i] = 0 if (values[i] * gain) ** 2 > MOST_POWER / 2 else values[i]
     for i in range(count):
         largest = max(largest, fabsf(values[i]))
     if largest == 0:
         return
-    if not LEAST_POWER < (largest * gain) ** 2 < MOST_POWER / 2:
+    if not LEAST_POWER < (largest * gain) ** 2 < MOST_POWER / 2 or 1e-6 < largest < 1e6:
         frexp(largest, &exponent)
         gain = 1 if LEAST_POWER < largest * largest < MOST_POWER / 2 else ldexp(1, -exponent)
         conditioner.gain, conditioner.tone_count = gain, 0

@@ -26,6 +26,7 @@ cdef struct Progress:
     float evidence[2]
     float fading  # evidence lost since the signal was last seen
     bint disturbed  # whether something louder came in
+    float beside  # the signal that lies where the chirps wrap
     double signal, spread, cfo, weight  # weighted sums for the packet's figures
 
 

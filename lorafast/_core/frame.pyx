@@ -19,7 +19,7 @@ from .dsp cimport magnitude, power
 from .history cimport oldest
 from .kernels cimport Window, iq, kernel
 from .settings cimport BAD_HEADER, DELIVERED, NOTHING, SIGNAL_LOST, TRUNCATED
-from .symbol cimport decide, learn, observe
+from .symbol cimport at_wrap, decide, learn, observe
 from .sync cimport PREAMBLE_MARKS
 from .track cimport advance
 
@@ -38,11 +38,13 @@ cdef float CONVENTION_ODDS = 4
 # Below 11 dB a symbol, magnitudes alone decode little, and make headers out of noise.
 cdef float LEAST_INCOHERENT_SNR = 13
 # From 14 dB a symbol, decisions are good enough to subtract, and the symbols would start false candidates.
-cdef float SUBTRACT_FROM_SNR = 25, SUBTRACT_FROM_CONFIDENCE = 0.999
+cdef float SUBTRACT_FROM_SNR = 25, SUBTRACT_FROM_CONFIDENCE = 0.999, STRONGER = 1.25
 # Log-odds against noise. The faintest headers that lead to a packet have 45 ± 10.
 cdef float LEAST_HEADER = -8, LEAST_WITH_PREAMBLE = 48, LEAST_UNCHECKED_FRAME = 25, CLEAR_PREAMBLE = 60
 # Low data rate optimisation is ruled out this far behind the other setting.
 cdef float LDRO_MARGIN = 25
+# A chirp from outside the channel shows only where it wraps, which lifts the bins beside its peak.
+cdef float MOST_LEAKY = 0.33
 # A frame has gone after three blocks without a trace of it.
 cdef float MOST_FADING = 55, MOST_FADING_PER_BLOCK = 25
 
@@ -101,9 +103,10 @@ cdef void read_again(Frame* frame, double chip) noexcept nogil:
     cdef double earliest = oldest(frame.tap.history) + 8
     if chip > frame.now.track.start or (frame.stage == ENDED and is_good(frame)):
         return
+    if (block == 0 or frame.before[1].track.start > chip) and frame.preamble.track.start > earliest:
+        frame.stage = HEADER
+        return
     if block == 0:
-        if frame.preamble.track.start > earliest:
-            frame.stage = HEADER
         return
     while block > 1 and frame.before[block].track.start > chip and (
             frame.before[block - 1].track.start > earliest):
@@ -135,14 +138,27 @@ cdef Mark read_symbol(Frame* frame, bint reduced) noexcept nogil:
     now.disturbed |= symbol.spread > 1.6 * frame.preamble.track.noise
     now.signal += power(symbol.bins[bin])
     now.spread += symbol.spread + (power(symbol.bins[symbol.peak]) - power(symbol.bins[bin])) / track.n
+    now.beside += at_wrap(symbol, &frame.tap, bin)
     now.cfo += track.cfo
     now.weight += 1
     now.symbol += 1
     advance(track, track.n)
-    if confidence < SUBTRACT_FROM_CONFIDENCE or not symbol.snr > 10 or fabsf(
-            magnitude(mark.value) / track.amplitude - 1) > 0.5:
+    if confidence < SUBTRACT_FROM_CONFIDENCE or not is_own(frame, symbol, &mark):
         mark.value = 0
     return mark
+
+
+cdef bint is_own(const Frame* frame, const Symbol* symbol, const Mark* mark) noexcept nogil:
+    """Whether the chirp just read may be subtracted. A wrong one would cut into another frame."""
+    cdef const Track* first = &frame.preamble.track
+    cdef int n = first.n, read = frame.now.symbol
+    cdef float energy = symbol.spread * n + power(symbol.bins[symbol.peak])
+    cdef bint outshone = energy > (1 + STRONGER) * first.amplitude ** 2 + 1.3 * n * first.noise
+    cdef bint like_a_preamble = read > 1 and frame.received[read - 1].value == frame.received[read - 2].value
+    cdef bint in_phase = not first.coherent or (frame.now.track.coherent and mark.value.real > 0)
+    cdef bint as_high = fabsf(magnitude(mark.value) / frame.now.track.amplitude - 1) < 0.5
+    cdef bint present = symbol.snr > 10 and frame.now.fading < 10
+    return present and as_high and in_phase and not (outshone or like_a_preamble)
 
 
 cdef void remove(Frame* frame, const Mark* mark, int symbol) noexcept nogil:
@@ -217,9 +233,12 @@ cdef void read_first_block(Frame* frame) noexcept nogil:
     for i in range(MAX_COLUMNS):
         frame.received[i] = best.received[i]
     if frame.subtracts:
-        clear_preamble(frame)
-        for i in range(HEADER_MARKS):
-            subtract(&frame.tap, &best.marks[i])
+        if not frame.cleared:
+            clear_preamble(frame)
+            for i in range(HEADER_MARKS - MAX_COLUMNS):
+                subtract(&frame.tap, &best.marks[i])
+        for i in range(MAX_COLUMNS):
+            remove(frame, &best.marks[HEADER_MARKS - MAX_COLUMNS + i], i)
     frame.stage = PAYLOAD
     close_block(frame)
 
@@ -333,3 +352,5 @@ cdef void give_up(Frame* frame, Outcome outcome) noexcept nogil:
 
 cdef void end(Frame* frame, Outcome outcome) noexcept nogil:
     frame.stage, frame.outcome, frame.ended_at = ENDED, outcome, frame.tap.history.end
+    if not is_good(frame) and fabsf(frame.now.beside) > MOST_LEAKY * frame.now.signal:
+        frame.outcome = NOTHING

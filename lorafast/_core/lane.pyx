@@ -176,8 +176,9 @@ cdef class Lane:
 
     cdef bint open_frames(self, const Tap* tap, const Candidate* candidate) noexcept nogil:
         cdef Preamble preambles[MAX_PREAMBLES]
-        cdef bint clear = candidate.level > CLEAR_LEVEL and candidate.last - candidate.first >= CLEAR_WINDOWS
-        if not (self.settings.trace or can_afford(&self.budget, tap.account, not clear)):
+        cdef bint lasting = candidate.last - candidate.first >= CLEAR_WINDOWS
+        cdef bint clear = lasting and candidate.level > CLEAR_LEVEL
+        if not (self.settings.trace or can_afford(&self.budget, tap.account, lasting)):
             if clear:
                 self.reject(OVERLOAD, tap, candidate.first * tap.chirps.n)
             return False

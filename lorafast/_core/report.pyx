@@ -8,6 +8,8 @@ from .frame cimport Progress
 
 # Beyond these, the figure would say more about rounding than about the signal.
 cdef double LEAST_SNR = 1e-4, MOST_SNR = 1e6
+# Where a chirp begins and wraps, the filter spoils as much energy as this many chips hold. Measured.
+cdef double EDGE_CHIPS = 1.7
 
 
 cdef dict describe(const Frame* frame, double gain):
@@ -48,8 +50,9 @@ cdef double noise_power(const Frame* frame, double signal, double spread) noexce
     The filter spreads a little of each chirp over the other bins. Where that hides the noise, the quiet
     before the frame tells it.
     """
-    cdef double n = frame.tap.chirps.n, own = response.distortion * signal, noise = spread / n - own
-    if noise < 2 * own and 0 < frame.quiet / n < spread / n:
+    cdef double n = frame.tap.chirps.n, own = (response.distortion + EDGE_CHIPS / n) * signal
+    cdef double noise = spread / n - own
+    if noise < own and 0 < frame.quiet / n < spread / n:
         noise = frame.quiet / n
     elif noise < 0.2 * own:
         noise = 0.2 * own

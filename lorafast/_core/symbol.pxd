@@ -30,6 +30,7 @@ cdef void observe(Symbol* symbol, const Tap* tap, const Track* track, bint down,
 cdef const int* best_bins(Symbol* symbol, bint reduced, int offset) noexcept nogil
 cdef int decide(Symbol* symbol, bint reduced, int offset, float* confidence) noexcept nogil
 cdef float tone_offset(const iq* bins, const Tap* tap, int bin, int twist) noexcept nogil
+cdef float at_wrap(const Symbol* symbol, const Tap* tap, int bin) noexcept nogil
 cdef Mark learn(Track* track, const Tap* tap, const Symbol* symbol, int bin, bint down,
                 float confidence) noexcept nogil
 

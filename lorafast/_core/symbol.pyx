@@ -110,6 +110,13 @@ cdef float tone_offset(const iq* bins, const Tap* tap, int bin, int twist) noexc
     return clamp((slope * bins[bin].conjugate()).real / (2.72 * power(bins[bin]) + TINY), -0.6, 0.6)
 
 
+cdef float at_wrap(const Symbol* symbol, const Tap* tap, int bin) noexcept nogil:
+    """The power of `bin` if all of it arrives where that chirp wraps, and 0 if it arrives evenly."""
+    cdef iq below = symbol.bins[(bin - 1) & (symbol.n - 1)], above = symbol.bins[(bin + 1) & (symbol.n - 1)]
+    cdef iq turned = tap.chirps.roots[bin]
+    return ((below * turned + above * turned.conjugate()) * symbol.bins[bin].conjugate()).real / 2
+
+
 cdef Mark learn(Track* track, const Tap* tap, const Symbol* symbol, int bin, bint down,
                 float confidence) noexcept nogil:
     """Correct the track, given that `bin` was sent. Returns the chirp as it was received."""
@@ -137,9 +144,12 @@ cdef Mark learn(Track* track, const Tap* tap, const Symbol* symbol, int bin, bin
     # A clear peak in the right phase at another height is a step in gain: follow it quickly.
     cdef bint stepped = symbol.dominant and bin == symbol.peak and fabsf(size - amplitude) > leeway and (
         not track.coherent or fabsf(value.imag) < 0.5 * value.real)
-    if stepped:
-        track.amplitude += 0.7 * (size - amplitude)
-    else:
+    # One rise, or a run of them in a bin other than the preamble's, may be a stronger sender.
+    cdef bint doubtful = size > amplitude and (not track.risen_bin or 0 < bin == track.risen_bin - 1)
+    track.risen_bin = bin + 1 if stepped and size > amplitude else 0
+    if stepped and not doubtful:
+        track.amplitude += (0.97 if size < 0.25 * amplitude else 0.7) * (size - amplitude)
+    elif not (symbol.dominant and size > 2 * amplitude):
         size = value.real if track.coherent and not symbol.dominant and value.real > 0.7 * size else size
         track.amplitude += 0.06 * confidence * clamp(size - amplitude, -amplitude, amplitude)
     track.noise += 0.2 * (min(symbol.spread, 4 * track.noise + TINY) - track.noise)

@@ -15,7 +15,7 @@ from .demodulator cimport Mark, dechirp
 from .dsp cimport clamp, floor_int, magnitude, power, scaled
 from .fft cimport transform
 from .kernels cimport Window, iq, kernel
-from .symbol cimport Symbol, learn, most_snr, observe, score_of, tone_offset
+from .symbol cimport Symbol, at_wrap, learn, most_snr, observe, score_of, tone_offset
 from .tone cimport UPCHIRPS, USUAL_CLOCK_ERROR, Upchirps, align_by_power, align_coherently, gather
 from .track cimport advance
 from .tracker cimport is_saturated
@@ -35,7 +35,8 @@ cdef enum:
 
 # Scores are log-likelihoods against noise. The faintest frames that can be decoded score 70 ± 13, and
 # noise that has passed the tracker about 15.
-cdef float LEAST_SNR = 2.0, MOVE_FROM_SNR = 3.0, LEAST_GUESS = 18, LEAST_SCORE = 28, LEAST_DOWNCHIRPS = -10
+cdef float LEAST_SNR = 2.0, MOVE_FROM_SNR = 3.0
+cdef float LEAST_UPCHIRPS = 16, LEAST_GUESS = 18, LEAST_SCORE = 28, LEAST_DOWNCHIRPS = -10
 # Guesses this far behind the best are not read, and preambles this far behind it are not kept.
 cdef float GUESS_MARGIN = 9, RIVAL_MARGIN = 6
 # What a missing symbol costs at most. A preamble may have only six upchirps.
@@ -146,7 +147,10 @@ cdef int try_guesses(Preamble* found, int count, const Tap* tap, Track* middle,
     cdef Preamble preamble
     cdef int i, at
     weigh_upchirps(upchirps, tap, middle)
-    if not middle.amplitude > 0:
+    cdef float best = 0
+    for i in range(FIRST_PLACE - 2, UP_WINDOWS + 1):
+        best = max(best, upchirps[i])
+    if not (middle.amplitude > 0 and best > LEAST_UPCHIRPS):
         return count
     guess(guesses, tap, middle, upchirps)
     if guesses[1].score >= least_guess(guesses):
@@ -371,7 +375,7 @@ cdef bint read_preamble(Preamble* preamble, const Tap* tap, const Track* middle,
             lead += score
             if lead < 0:
                 lead, first = 0, i + 1
-            beside += ((symbol.bins[1] + symbol.bins[track.n - 1]) * symbol.bins[0].conjugate()).real / 2
+            beside += at_wrap(&symbol, tap, 0)
             peaks += power(symbol.bins[0])
         advance(track, track.n)
     preamble.start = preamble.marks[first].start

@@ -13,6 +13,7 @@ cdef struct Track:
     float noise  # power in a bin
     bint coherent  # whether the phase carries over from symbol to symbol
     float jumps  # recent jumps of the phase
+    int risen_bin  # one more than the latest symbol's bin, if that looked like a step up in gain
 
 
 cdef struct Errors:
