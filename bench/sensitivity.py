@@ -19,9 +19,9 @@ from lorafast.lab.plots import check_target
 
 RATE = 500e3
 # Levels over a mode's own, in dB: around lorafast's threshold, and around the peer's.
-OWN_STEPS, PEER_STEPS = (-2, -1.5, -1, -0.5, 0, 0.5, 1), (0, 2, 3, 4, 5, 6, 7)
+OWN_STEPS, PEER_STEPS = (-2, -1.5, -1, -0.5, 0, 0.5, 1), (2, 3, 4, 5, 6, 7)
 # For each mode: the frames that both hear at a level, and those that lorafast hears at its own levels.
-FRAMES = ((400, 1200), (200, 600), (150, 450), (60, 180))
+FRAMES = ((300, 800), (150, 400), (100, 300), (40, 80))
 MOST_SAMPLES = 50e6
 WIDEBAND_STEPS, WIDEBAND_FRAMES = (-1.5, -1, -0.5, 0), 700
 # Over what chance makes of a few hundred frames.
