@@ -144,7 +144,7 @@ cdef float search_block(Choices* choices, Symbol* symbols, const Format* format,
     Unless `thorough`, only the best bins are tried. Returns the log-odds of the block against noise.
     """
     cdef Search search
-    cdef int column, k
+    cdef int column, k, unsure = 0
     cdef const int* bins
     cdef float ceiling = 0
     start_search(&search, choices, symbols, format, block, offset)
@@ -156,7 +156,9 @@ cdef float search_block(Choices* choices, Symbol* symbols, const Format* format,
                 search.scores[column][k] = symbols[column].scores[bins[k]] - symbols[column].snr
             search.tops[column] = symbols[column].scores[bins[0]]
             ceiling += search.scores[column][0]
+            unsure += not symbols[column].sure
         project(&search)
+        thorough &= unsure > 1
         try_sets(&search, TRIED_BINS[search.cr] if thorough else 1, ceiling)
         if thorough and not (choices.count and choices.best[0].score > ceiling - POOR_FIT):
             try_sets(&search, RETRIED_BINS[search.cr] if format.sf > 8 else search.tried + 1, ceiling)

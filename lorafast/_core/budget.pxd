@@ -42,10 +42,10 @@ cdef inline void earn(Budget* budget, double work) noexcept nogil:
         budget.saved -= paid
 
 
-cdef inline bint can_afford(const Budget* budget, const Account* account, bint promising) noexcept nogil:
-    """Whether a tracker may follow up a candidate. Half of the burst is kept for promising ones."""
+cdef inline bint can_afford(const Budget* budget, const Account* account, int promise) noexcept nogil:
+    """Whether a tracker may follow up a candidate. Half of the burst is kept for a `promise` of 1 or 2."""
     cdef double total = 0
     cdef int i
     for i in range(MAX_TRACKERS):
         total += budget.accounts[i].debt
-    return account.debt < TRIFLE or total < (BURST if promising else BURST // 2)
+    return account.debt < TRIFLE or total < BURST // 4 * (2 + promise)

@@ -178,7 +178,7 @@ cdef class Lane:
         cdef Preamble preambles[MAX_PREAMBLES]
         cdef bint lasting = candidate.last - candidate.first >= CLEAR_WINDOWS
         cdef bint clear = lasting and candidate.level > CLEAR_LEVEL
-        if not (self.settings.trace or can_afford(&self.budget, tap.account, lasting)):
+        if not (self.settings.trace or can_afford(&self.budget, tap.account, lasting + clear)):
             if clear:
                 self.reject(OVERLOAD, tap, candidate.first * tap.chirps.n)
             return False

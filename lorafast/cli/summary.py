@@ -53,8 +53,8 @@ def summarise(name: str, stats: Stats, rate: float, remark: str, steps: Iterable
             messages.say(f"  {reason} ({rejected[reason]}): {REJECTIONS[reason]}")
     if nothing and not stats.samples:
         messages.say("  The input held no samples.")
-    elif nothing and stats.packets:
-        messages.say("  Every CRC failed: check --rate and --bw, or with --implicit its length and --cr.")
     elif nothing:
+        if stats.packets:
+            messages.say("  Every CRC failed: check --rate and --bw, or with --implicit its length and --cr.")
         for step in steps:
             messages.say(f"  {step}")

@@ -73,11 +73,20 @@ def test_stdin_decodes_and_duration_ends_it(run):
 
 
 def test_nothing_decoded_comes_with_a_command_that_finds_the_signal(run):
-    run("tx --text hello --freq 868.3M --center 868M", "my file.cs16")
+    run("tx a.cf32 --text hello --freq 868.3M --center 868M")
+    parts = np.fromfile("a.cf32", np.float32)
+    (10_000 * parts + np.random.default_rng(1).normal(0, 30, len(parts))).astype("<i2").tofile("my file.cs16")
     result = run("rx --rate 1M", "my file.cs16")
     assert (result.status, result.out) == (0, "")
     scan = shlex.split(result.err.partition("run: lorafast ")[2].splitlines()[0])
     assert "lorafast rx" in run("", *scan).out
+
+
+def test_only_bad_crcs_come_with_that_command_too(run):
+    run("tx a.cf32 --text hello --implicit 5 --rate 250k")
+    result = run("rx a.cf32 --rate 250k --sf 7 --implicit 4")
+    assert "CRC FAILED" in result.out
+    assert "Every CRC failed" in result.err and "run: lorafast scan a.cf32" in result.err
 
 
 def test_wrong_sign_of_bytes_is_suspected(run):

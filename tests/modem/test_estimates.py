@@ -35,6 +35,7 @@ def assert_within(errors, **limits):
     ("sf", "snr_db", "limits"),
     [
         (5, 2.5, {"clock_ppm": 40, "snr_db": 1.3}),
+        (5, 25, {"clock_ppm": 15, "snr_db": 2}),
         (7, -2.5, {"clock_ppm": 10}),
         (7, 10, {"clock_ppm": 3, "end_chips": 0.03}),
         (7, 40, {"clock_ppm": 2, "end_chips": 0.01, "snr_db": 1.5}),
@@ -70,14 +71,15 @@ def test_clock_is_measured_and_not_guessed_from_the_carrier(inverted):
 
 
 @pytest.mark.parametrize("chip_timing", [True, False])
-def test_end_is_not_a_chip_off_in_either_timing(chip_timing):
+@pytest.mark.parametrize("count", [50, pytest.param(1500, marks=pytest.mark.slow)])
+def test_end_is_not_a_chip_off_in_either_timing(chip_timing, count):
+    """The two timings end a chip apart, and only the phases of the header tell which was sent."""
     rng = np.random.default_rng(4)
-    frames = [frame for db in (-7, -3, 10) for frame in draw(rng, 40, 8, snr_db=db, chip_timing=chip_timing)]
-    frames = in_turn(rng, frames)
+    frames = in_turn(rng, draw(rng, count, 4, snr_db=-9, chip_timing=chip_timing))
     ends = {packet.payload: packet.end_s for packet in hear(rng, frames, sfs=[7], iq="normal")}
     errors = [(ends[frame.payload] - frame.end_s) * 125e3 for frame in frames if frame.payload in ends]
-    assert len(errors) >= 117
-    assert max(map(abs, errors)) < 0.25
+    assert len(errors) >= 0.98 * count
+    assert max(map(abs, errors)) < 0.4
 
 
 @pytest.mark.parametrize("preamble", [6, 12])

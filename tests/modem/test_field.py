@@ -76,6 +76,11 @@ def test_preambles_of_any_length(rng, snr_db):
 
 
 @pytest.mark.slow
+def test_no_strong_frame_with_a_long_preamble_is_lost_among_thousands(rng):
+    assert_all_arrive(rng, draw(rng, 2000, 4, preamble=20, snr_db=30), iq="normal")
+
+
+@pytest.mark.slow
 def test_longest_preamble(rng):
     assert_all_arrive(rng, draw(rng, sf=5, preamble=65535, snr_db=10))
 
@@ -85,6 +90,23 @@ def test_frames_back_to_back(rng, sf, snr_db):
     assert_all_arrive(rng, draw(rng, 15, 8, sf=sf, snr_db=snr_db), gap=(0, 0))
 
 
+@pytest.mark.parametrize("snr_db", [-3, 5, 15])
+def test_frame_soon_after_one_that_broke_off(rng, snr_db):
+    parts, frames = [], []
+    for broken in draw(rng, 20, 255, snr_db=snr_db, start_s=0.01):
+        cut_s = broken.start_s + rng.uniform(25, 45) * broken.symbol_s
+        frames += draw(rng, length=8, snr_db=5, start_s=cut_s + rng.uniform(0, 8) * broken.symbol_s)
+        parts.append(record(rng, frames[-1:]))
+        broken.add_to(parts[-1][: int(cut_s * RATE)], RATE)
+    assert_share(lf.decode(np.concatenate(parts), RATE, sfs=[7]), frames, 0.95)
+
+
+def test_faint_frames_among_strong_ones_that_cannot_be_decoded(rng):
+    groups = [draw(rng, 3, implicit=True, snr_db=5) + draw(rng, snr_db=-9) for _ in range(8)]
+    frames = in_turn(rng, [frame for group in groups for frame in group], (2, 6))
+    assert_share(hear(rng, frames, sfs=[7]), frames[3::4], 1)
+
+
 def test_strong_frame_arrives_wherever_its_header_falls(rng):
     """At some lengths and starts, a header symbol lands on the bin of the preamble's tone."""
     frames = [draw(rng, length=length, snr_db=25)[0] for length in range(16) for _ in range(20)]
@@ -92,7 +114,7 @@ def test_strong_frame_arrives_wherever_its_header_falls(rng):
 
 
 @pytest.mark.parametrize("sf", [7, 9])
-def test_strong_frame_arrives_when_a_first_symbol_is_on_any_bin(rng, sf):
+def test_strong_frame_arrives_when_a_first_symbol_falls_on_the_preamble_s_bin(rng, sf):
     """The first data symbols lie a quarter symbol off the preamble, so bins near N/4 look like its tone."""
     frames, phy = [], lf.Phy(sf=sf, implicit=True)
     while len(frames) < 40:

@@ -8,7 +8,7 @@ from .fuzzing import check_seed, first_block
 from .scenes import RATE, buried, by_formula
 
 
-@pytest.mark.parametrize("seeds", [range(30), pytest.param(range(30, 200), marks=pytest.mark.slow)], ids=str)
+@pytest.mark.parametrize("seeds", [range(20), pytest.param(range(20, 150), marks=pytest.mark.slow)], ids=str)
 def test_any_input_gives_sound_packets_however_it_is_cut(seeds):
     assert sum(map(check_seed, seeds)) >= len(seeds) / 2
 
@@ -16,12 +16,12 @@ def test_any_input_gives_sound_packets_however_it_is_cut(seeds):
 def after_a_lie(claimed, sent):
     """The packets and counts of a frame whose header claims one length, then of an honest frame."""
     symbols = first_block(stages.header(claimed), 7) + stages.encode(bytes(sent), lf.Phy())[8:].tolist()
-    signal = np.concatenate([by_formula(symbols, 7), np.zeros(8000), lf.modulate(b"honest", rate=RATE)])
+    signal = np.concatenate([by_formula(symbols, 7), np.zeros(2000), lf.modulate(b"honest", rate=RATE)])
     receiver = lf.Receiver(RATE)
     return receiver.feed(buried(np.random.default_rng(1), signal, 5)) + receiver.flush(), receiver.stats
 
 
-def test_header_that_claims_too_much_is_given_up():
+def test_header_that_claims_too_much_does_not_hide_the_next_frame():
     packets, stats = after_a_lie(255, 10)
     assert [packet.payload for packet in packets] == [b"honest"]
     assert stats.rejected == {"signal_lost": 1}

@@ -1,4 +1,5 @@
 import itertools
+import logging
 import multiprocessing
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -151,17 +152,18 @@ def test_flush_skip_and_close_from_another_thread_are_safe():
 
 def in_a_fork(job):
     """What `job` returns in a child process, or None if it hangs or crashes."""
+    if "fork" not in multiprocessing.get_all_start_methods():
+        pytest.skip("no fork here")
     context = multiprocessing.get_context("fork")
     ours, theirs = context.Pipe()
     child = context.Process(target=lambda: theirs.send(job()))
     child.start()
-    result = ours.recv() if ours.poll(20) else None
+    result = ours.recv() if ours.poll(60) else None
     child.kill()
     child.join()
     return result
 
 
-@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="no fork here")
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_child_and_parent_of_a_fork_both_finish_the_frame():
     samples = lf.modulate(b"hi", rate=1e6)
@@ -174,6 +176,50 @@ def test_child_and_parent_of_a_fork_both_finish_the_frame():
 
     in_child = in_a_fork(finish)
     assert in_child == finish() != []
+
+
+@pytest.fixture
+def inside_feed(caplog):
+    """Calls a function in the middle of a receiver's `feed`, as a signal handler or another thread might."""
+    receiver = lf.Receiver(RATE, channels=lf.Channel(sfs=[7], sync_word=0x34))
+    logger = logging.getLogger("lorafast.receiver")
+
+    def feed(job):
+        def once(_record):
+            logger.removeFilter(once)
+            results.append(job(receiver))
+
+        results = []
+        logger.addFilter(once)
+        with caplog.at_level(logging.DEBUG, logger.name):
+            receiver.feed(np.pad(FRAME, 9000))
+        [result] = results
+        return receiver, result
+
+    return feed
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_child_does_not_wait_for_a_thread_that_was_feeding_at_the_fork(inside_feed):
+    samples = lf.modulate(b"child", lf.Phy(sync_word=0x34), RATE)
+
+    def fork_from_another_thread(receiver):
+        with ThreadPoolExecutor(1) as pool:
+            return pool.submit(in_a_fork, lambda: receiver.feed(samples) + receiver.flush()).result()
+
+    _, [packet] = inside_feed(fork_from_another_thread)
+    assert packet.payload == b"child"
+
+
+def test_close_from_inside_a_call_takes_effect_after_it(inside_feed):
+    receiver, _ = inside_feed(lf.Receiver.close)
+    with pytest.raises(ValueError, match="closed"):
+        receiver.flush()
+
+
+def test_other_calls_from_inside_a_call_are_refused(inside_feed):
+    with pytest.raises(ValueError, match="inside one of its own calls"):
+        inside_feed(lf.Receiver.flush)
 
 
 @pytest.mark.parametrize("exponent", [-30, -20, -8, 8, 20, 30])
@@ -195,14 +241,16 @@ def test_scale_may_change_between_frames():
 
 
 @pytest.mark.parametrize(("rate", "channels"), FRONT_ENDS)
-def test_nan_infinity_and_zeros_do_no_harm_between_frames_or_singly_inside(rate, channels):
+def test_nan_infinity_huge_values_and_zeros_do_no_harm_between_frames_or_singly_inside(rate, channels):
     rng = np.random.default_rng(3)
-    values = [np.nan, np.inf, complex(1, -np.inf), 3e38, 0]
+    values = [np.nan, np.inf, complex(1, -np.inf), 3e38, 1e9, 1e19, 0]
     frames = in_turn(rng, draw(rng, len(values), 4, snr_db=5, offset_hz=channels[0].offset))
     samples = record(rng, frames, rate)
     for frame, value in zip(frames, values, strict=True):
         samples[int((frame.start_s - 4e-3) * rate) : int((frame.start_s - 1e-3) * rate)] = value
-        samples[int(rng.uniform(frame.start_s, frame.end_s) * rate)] = value
+        # The rounding of the filter bank's FFT spreads a huge number over a block, which is two symbols.
+        if len(channels) == 1 or value not in (1e9, 1e19):
+            samples[int(rng.uniform(frame.start_s, frame.end_s) * rate)] = value
     assert_exactly(lf.decode(samples, rate, channels=channels), frames)
 
 

@@ -26,6 +26,11 @@ def test_frame_that_starts_under_another_of_the_same_sf(louder_db):
     assert_both_arrive({"sf": 7, "snr_db": 5 + louder_db}, {"sf": 7, "snr_db": 5})
 
 
+@pytest.mark.parametrize("louder_db", [3, 10, 20])
+def test_frame_that_a_louder_one_of_the_same_sf_starts_over(louder_db):
+    assert_both_arrive({"sf": 7, "snr_db": 5}, {"sf": 7, "snr_db": 5 + louder_db})
+
+
 @pytest.mark.parametrize(("faint_sf", "loud_sf"), [(7, 8), (7, 9), (9, 7)])
 @pytest.mark.parametrize("loud_first", [True, False])
 def test_frame_20_db_under_one_of_another_sf(faint_sf, loud_sf, loud_first):

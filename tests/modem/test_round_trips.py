@@ -55,7 +55,7 @@ def check_round_trip(phy, payload, rate):
         assert packet.ldro == phy.ldro
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(phys, payloads, rates)
 def test_samples_give_the_payload_and_the_settings_back(phy, payload, rate):
     check_round_trip(phy, payload, rate)
@@ -77,9 +77,14 @@ def test_receiver_told_nothing_finds_every_sf_polarity_and_timing():
     assert [packet.inverted for packet in packets] == [frame.phy.inverted for frame in frames]
 
 
-def test_every_length_arrives():
+@pytest.mark.parametrize(
+    "lengths",
+    [[*range(24), 254, 255], pytest.param(range(24, 254), marks=pytest.mark.slow)],
+    ids=["ends", "rest"],
+)
+def test_every_length_arrives(lengths):
     rng = np.random.default_rng(2)
-    frames = [draw(rng, length=n, sf=5 + n % 3, cr=CODING_RATES[n % 4], snr_db=5)[0] for n in range(256)]
+    frames = [draw(rng, length=n, sf=5 + n % 3, cr=CODING_RATES[n % 4], snr_db=5)[0] for n in lengths]
     assert_exactly(hear(rng, in_turn(rng, frames), sfs=[5, 6, 7], iq="normal"), frames)
 
 

@@ -2,6 +2,7 @@ import dataclasses
 import itertools
 import math
 import pickle
+from datetime import datetime
 
 import numpy as np
 import pytest
@@ -20,7 +21,7 @@ def modulate(payload=b"", **settings):
 BAD = {
     lf.Phy: {
         "sf": [4, 13, 7.5, "7", True],
-        "bw": [999, 11e6, math.nan, "125k"],
+        "bw": [10**400, 999, 11e6, math.nan, "125k"],
         "cr": ["4/9", 1],
         "crc": [None, "yes"],
         "implicit": [12],
@@ -34,7 +35,7 @@ BAD = {
         "freq": [-1, math.inf, "868M"],
         "offset": [math.nan],
         "bw": [0],
-        "sfs": [[], [7, 13], "7", None],
+        "sfs": [[], [7, 13], "7", None, np.array(7)],
         "iq": [True],
         "sync_word": [256],
         "ldro": ["on"],
@@ -51,7 +52,7 @@ BAD = {
         "crc_trials": [0, 257],
         "detector": ["fast"],
         "decoder": [None],
-        "start_time": [0.0],
+        "start_time": [0.0, datetime.min],
     },
     modulate: {"payload": ["text", 5, bytes(256), None], "phy": [7, None], "rate": [124e3, 2e9, math.nan]},
 }
@@ -74,6 +75,12 @@ def test_bad_setting_is_refused_by_name(make, name):
         (lambda: receiver(channels=lf.Channel(offset=440e3)), "no channel fits"),
         (lambda: receiver(100e3), "no channel fits"),
         (lambda: receiver(channels=(lf.Channel(offset=hz) for hz in itertools.count())), "1 to 1024"),
+        (
+            lambda: lf.decode([], 1e6, channels=(lf.Channel(offset=hz) for hz in itertools.count())),
+            "1 to 1024",
+        ),
+        (lambda: lf.decode([], 1e6, channels=0), "must be a Channel"),
+        (lambda: lf.stages.header(1, crc="no"), "crc"),
         (lambda: receiver().skip(-1), "samples"),
     ],
 )

@@ -168,3 +168,8 @@ def test_fractional_delay_moves_tones_in_the_middle_of_the_band(delay):
 
 def test_fractional_delay_stops_the_outer_half_of_the_band():
     assert abs(stages.fractional_delay(np.exp(2j * np.pi * 0.35 * np.arange(500)), 0.3))[40:-40].max() < 0.01
+
+
+def test_spreading_factor_may_be_a_small_numpy_integer():
+    assert stages.gray_demap([4095], np.int8(12)).tolist() == [2048]
+    assert np.array_equal(stages.chirps([200], np.int8(8)), stages.chirps([200], 8))

@@ -79,13 +79,10 @@ def test_faint_frames_beside_a_channel_40_db_louder(rng):
     assert_share(hear(rng, loud + faint, 1e6, channels=GRID), loud + faint, 0.94)
 
 
-def test_frame_in_overlapping_channels_appears_once(rng):
+def test_frame_in_overlapping_channels_appears_once_on_the_nearest(rng):
     frames = in_turn(rng, draw(rng, 6, 8, ppm=3, snr_db=10))
     channels = [lf.Channel(offset=hz, sfs=[7]) for hz in (-20e3, 0, 10e3, 40e3)]
-    packets = hear(rng, frames, 1e6, channels=channels)
-    assert_exactly(packets, frames)
-    carriers = [packet.offset_hz + packet.cfo_hz for packet in packets]
-    assert carriers == pytest.approx([frame.cfo_hz for frame in frames], abs=10)
+    assert_each_on_its_channel(hear(rng, frames, 1e6, channels=channels), frames)
 
 
 def test_same_bytes_at_the_same_time_on_two_channels_are_two_packets(rng):

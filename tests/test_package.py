@@ -1,0 +1,47 @@
+"""The installed package is whole, and declares what it needs."""
+
+import re
+import tomllib
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+
+import lorafast
+
+ROOT = Path(__file__).parents[1]
+INSTALLED = Path(lorafast.__file__).parent
+COMPILED = sorted(path.stem for path in (ROOT / "lorafast" / "_core").glob("*.pyx"))
+PYPROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
+
+
+def test_each_python_module_is_installed():
+    sources = [path.relative_to(ROOT / "lorafast") for path in (ROOT / "lorafast").rglob("*.py")]
+    assert [path for path in sources if not (INSTALLED / path).exists()] == []
+
+
+def test_types_are_installed_with_a_stub_for_each_compiled_module():
+    assert (INSTALLED / "py.typed").exists()
+    assert sorted(path.stem for path in (INSTALLED / "_core").glob("*.pyi")) == COMPILED
+
+
+def test_each_compiled_module_loads():
+    for name in COMPILED:
+        assert import_module(f"lorafast._core.{name}").__file__.endswith((".so", ".pyd"))
+
+
+def test_each_public_name_loads_and_no_other():
+    for name in lorafast.__all__:
+        assert getattr(lorafast, name).__name__.rpartition(".")[2] == name
+    with pytest.raises(AttributeError, match="no attribute 'demodulate'"):
+        lorafast.demodulate  # noqa: B018
+
+
+def test_version_is_the_declared_one():
+    assert lorafast.__version__ == PYPROJECT["project"]["version"]
+
+
+def test_pyfftw_has_one_range_for_building_and_running():
+    lists = PYPROJECT["build-system"]["requires"], PYPROJECT["project"]["dependencies"]
+    building, running = ([line for line in lines if re.match(r"pyFFTW.*<", line)] for lines in lists)
+    assert building == running != []
