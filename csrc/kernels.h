@@ -10,7 +10,7 @@
 #include <stdint.h>
 
 enum { LF_CF32, LF_CS16, LF_CS8, LF_CU8 };
-enum { LF_CHIP_TAPS = 8, LF_RESAMPLER_PHASE_BITS = 8, LF_MAX_CHIPS = 4096, LF_MAX_ROWS = 32 };
+enum { LF_CHIP_TAPS = 8, LF_RESAMPLER_PHASE_BITS = 8, LF_MAX_CHIPS = 4096, LF_MAX_ROWS = 32, LF_LEAST_FFT = 64 };
 
 /* Larger inputs count as broken, like NaN. The room above is for the gain of the front end's FFT. */
 #define LF_LARGEST_INPUT 1e32f
@@ -43,6 +43,25 @@ typedef void lf_iq;
 typedef float lf_iq;
 #endif
 
+/* A DFT of n samples, a power of two from LF_LEAST_FFT to LF_MAX_CHIPS. `sign` is that of its exponent.
+ * `roots` holds exp(2 pi j sign r k / n) for r < 8 and k < n / 2, where lf_root looks for it. */
+typedef struct {
+    const lf_iq *roots;
+    ptrdiff_t n;
+    float sign;
+} lf_fft;
+
+static inline const float *lf_root(const float *roots, int r, size_t k) {
+    return roots + 2 * (k / 8 * 64 + r * 8 + k % 8);
+}
+
+/* Counts from 0 to `count` - 1, a power of two, with the bits in reverse order. */
+static inline ptrdiff_t lf_next_reversed(ptrdiff_t reversed, ptrdiff_t count) {
+    ptrdiff_t bit = count / 2;
+    for (; reversed & bit; bit /= 2) reversed ^= bit;
+    return reversed | bit;
+}
+
 typedef struct {
     const char *name;
     /* Convert to a full scale of 1; what is not finite becomes 0. */
@@ -67,6 +86,8 @@ typedef struct {
     void (*add_mixed)(lf_iq *out, const lf_iq *in, const lf_iq *start, const lf_iq *step, ptrdiff_t n);
     /* out[j] = sum of the j-th run of `length` samples, for j < n */
     void (*fold)(lf_iq *out, const lf_iq *in, ptrdiff_t length, ptrdiff_t n);
+    /* The unscaled DFT of `data`, which it spoils. */
+    void (*fft)(const lf_fft *plan, lf_iq *data, lf_iq *out);
     /* The last pass of an FFT, in place on `rows` (at most LF_MAX_ROWS) rows of n samples, a multiple
      * of 8: multiply by `twiddles`, then take the DFT of each column. roots[k] is exp(-2 pi j k / rows). */
     void (*join)(lf_iq *data, const lf_iq *twiddles, const lf_iq *roots, int rows, ptrdiff_t n);

@@ -110,6 +110,23 @@ static void fold(float *out, const float *in, ptrdiff_t length, ptrdiff_t n) {
     }
 }
 
+static void fft(const lf_fft *plan, float *data, float *out) {
+    const ptrdiff_t n = plan->n;
+    for (ptrdiff_t half = n / 2; half; half /= 2)
+        for (ptrdiff_t i = 0; i < n; i++) {
+            if (i & half) continue;
+            float *a = data + 2 * i, *b = a + 2 * half;
+            const float difference[2] = {a[0] - b[0], a[1] - b[1]};
+            a[0] += b[0];
+            a[1] += b[1];
+            multiply(b, difference, lf_root(plan->roots, 1, i % half * (n / 2 / half)), 0, 1);
+        }
+    for (ptrdiff_t k = 0, reversed = 0; k < n; k++, reversed = lf_next_reversed(reversed, n)) {
+        out[2 * k] = data[2 * reversed];
+        out[2 * k + 1] = data[2 * reversed + 1];
+    }
+}
+
 static void join(float *data, const float *twiddles, const float *roots, int rows, ptrdiff_t n) {
     for (ptrdiff_t i = 0; i < 2 * n; i += 2) {
         float column[2 * LF_MAX_ROWS];

@@ -268,4 +268,5 @@ static void rate_bins(float *out, const float *in, const lf_metric *m, ptrdiff_t
     if (i < n) lf_plain.rate_bins(out + i, in + 2 * i, m, n - i);
 }
 
+#include "fft.h"
 #include "loops.h"

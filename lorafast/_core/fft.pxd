@@ -1,4 +1,5 @@
 from .kernels cimport iq
+from .memory cimport Arena
 
 
 cdef struct Plan:
@@ -7,6 +8,7 @@ cdef struct Plan:
 
 
 cdef Plan plan_fft(Py_ssize_t size, bint inverse) except *
+cdef Plan plan_spoiling_fft(Arena arena, Py_ssize_t size, bint inverse) except *
 
 
 cdef inline void transform(const Plan* plan, iq* out, iq* source) noexcept nogil:

@@ -9,13 +9,16 @@ from libc.stdint cimport int64_t
 from libc.string cimport memmove
 
 from .dsp cimport prefetch, turn
-from .fft cimport Plan, plan_fft, transform
+from .fft cimport Plan, plan_spoiling_fft, transform
 from .kernels cimport MAX_ROWS, Window, iq, kernel
 from .lane cimport Lane
 from .memory cimport Arena
 from .samples cimport Samples, convert, samples_of
 
 import numpy as np
+
+cdef enum:
+    TILE = 64
 
 
 cdef int count_rows(Py_ssize_t size):
@@ -51,7 +54,8 @@ cdef class Filterbank:
         self.arena, self.size, self.hop, self.narrow = Arena(), size, hop, len(weights)
         self.stride, self.valid, self.held_count = (size + 7) // 8 * 8, self.narrow * hop // size, size - hop
         self.rows = count_rows(size)
-        self.forward, self.inverse = plan_fft(size // self.rows, False), plan_fft(self.narrow, True)
+        self.forward = plan_spoiling_fft(self.arena, size // self.rows, False)
+        self.inverse = plan_spoiling_fft(self.arena, self.narrow, True)
         angles = -2j * np.pi * np.arange(self.rows)[:, None]
         twiddles = np.exp(angles * np.arange(size // self.rows) / size)
         self.twiddles = <iq*>self.arena.copy(twiddles.astype(np.complex64))
@@ -72,21 +76,30 @@ cdef class Filterbank:
         cdef Py_ssize_t block
         with nogil:
             for block in range(first, end):
-                self.read(samples, block * self.hop, self.size)
                 if self.rows == 1:
+                    self.read(samples, block * self.hop, self.size)
                     transform(&self.forward, self.spectra + block * self.stride, samples)
                 else:
+                    self.deal(samples, block * self.hop)
                     self.transform_by_rows(self.spectra + block * self.stride, samples)
 
-    cdef void transform_by_rows(self, iq* spectrum, const iq* samples) noexcept nogil:
-        """Decimation in time: transform every `rows`-th sample by itself, then join the spectra."""
+    cdef void deal(self, iq* out, Py_ssize_t first) noexcept nogil:
+        """Read a block into rows that each hold every `rows`-th sample, in tiles that stay in the L1 cache."""
         cdef Window window
-        cdef iq* row = <iq*>window.values
-        cdef Py_ssize_t i, first, rows = self.rows, length = self.size // self.rows
-        for first in range(rows):
-            for i in range(length):
-                row[i] = samples[first + i * rows]
-            transform(&self.forward, spectrum + first * length, row)
+        cdef iq* tile = <iq*>window.values
+        cdef Py_ssize_t i, row, done = 0, rows = self.rows, length = self.size // self.rows
+        while done < length:
+            self.read(tile, first + done * rows, TILE * rows)
+            for row in range(rows):
+                for i in range(TILE):
+                    out[row * length + done + i] = tile[row + i * rows]
+            done += TILE
+
+    cdef void transform_by_rows(self, iq* spectrum, iq* samples) noexcept nogil:
+        """Decimation in time: transform each row by itself, then join the spectra."""
+        cdef Py_ssize_t row, length = self.size // self.rows
+        for row in range(self.rows):
+            transform(&self.forward, spectrum + row * length, samples + row * length)
         kernel.join(spectrum, self.twiddles, self.roots, self.rows, length)
 
     def deliver(self, Lane lane not None, Py_ssize_t centre):

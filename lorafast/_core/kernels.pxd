@@ -9,12 +9,18 @@ cdef extern from "kernels.h" nogil:
         RESAMPLER_PHASE_BITS "LF_RESAMPLER_PHASE_BITS"
         MAX_CHIPS "LF_MAX_CHIPS"
         MAX_ROWS "LF_MAX_ROWS"
+        LEAST_FFT "LF_LEAST_FFT"
 
     ctypedef struct Window "lf_window":
         float* values
 
     ctypedef struct Metric "lf_metric":
         float gain, limit, kappa, steady, jumped
+
+    ctypedef struct Fft "lf_fft":
+        const void* roots
+        Py_ssize_t n
+        float sign
 
     # kernels.h says what each does. Complex arrays pass as `void*`.
     ctypedef struct Kernels "lf_kernels":
@@ -33,6 +39,7 @@ cdef extern from "kernels.h" nogil:
         void add_mixed(void* out, const void* source, const void* start, const void* step,
                        Py_ssize_t n) noexcept nogil
         void fold(void* out, const void* source, Py_ssize_t length, Py_ssize_t n) noexcept nogil
+        void fft(const Fft* plan, void* data, void* out) noexcept nogil
         void join(void* data, const void* twiddles, const void* roots, int rows, Py_ssize_t n) noexcept nogil
         float level(float* highest, const void* source, Py_ssize_t n) noexcept nogil
         Py_ssize_t peak(float* highest, const void* source, Py_ssize_t n) noexcept nogil

@@ -196,6 +196,16 @@ static void fold(const lf_kernels *form, ptrdiff_t length) {
     record_floats(out, 2 * runs, rounding(length));
 }
 
+static void fft(const lf_kernels *form, ptrdiff_t choice) {
+    const ptrdiff_t n = LF_LEAST_FFT << choice % 7;
+    float *roots = floats(8 * n), *out = floats(2 * n);
+    const lf_fft plan = {roots, n, draw() % 2 ? 1 : -1};
+    for (int r = 0; r < 8; r++)
+        for (ptrdiff_t k = 0; k < n / 2; k++) set_phasor((float *)lf_root(roots, r, k), plan.sign * r * k / (double)n);
+    form->fft(&plan, floats(2 * n), out);
+    record_floats(out, 2 * n, rounding(0) * sqrt((double)n));
+}
+
 static void join(const lf_kernels *form, ptrdiff_t n) {
     const int rows = 1 + n % LF_MAX_ROWS;
     const ptrdiff_t columns = 8 * (1 + draw() % 5);
@@ -267,7 +277,7 @@ typedef struct {
 static const Case CASES[] = {
     CASE(load),     CASE(split), CASE(halfband),  CASE(resample),  CASE(interpolate), CASE(multiply),
     CASE(mix),      CASE(fold),  CASE(add_mixed), CASE(join),      CASE(level),       CASE(peak),
-    CASE(quantise), CASE(slide), CASE(rate_bins), CASE(oscillate),
+    CASE(quantise), CASE(slide), CASE(rate_bins), CASE(oscillate), CASE(fft),
 };
 _Static_assert(sizeof(lf_kernels) == (1 + COUNT(CASES)) * sizeof(void *), "each kernel needs a case");
 
