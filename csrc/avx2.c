@@ -23,6 +23,7 @@ typedef __m256 vec;
 #define vmul _mm256_mul_ps
 #define vdiv _mm256_div_ps
 #define vfma _mm256_fmadd_ps
+#define vfma_alternating _mm256_fmaddsub_ps
 #define vmin _mm256_min_ps
 #define vmax _mm256_max_ps
 #define vsqrt _mm256_sqrt_ps

@@ -23,6 +23,7 @@ typedef __m512 vec;
 #define vmul _mm512_mul_ps
 #define vdiv _mm512_div_ps
 #define vfma _mm512_fmadd_ps
+#define vfma_alternating _mm512_fmaddsub_ps
 #define vmin _mm512_min_ps
 #define vmax _mm512_max_ps
 #define vsqrt _mm512_sqrt_ps

@@ -1,4 +1,4 @@
-/* The vector form of the kernel `fft`. vector.h includes it.
+/* The vector forms of the filter bank's transform: `deal`, `fft` and `join`. vector.h includes this.
  *
  * With the samples as m rows of C lanes, X[k + m l] = sum over c of w_C^(c l) w_n^(c k) Y_c[k], where Y_c is the
  * DFT of lane c. All Y are taken at once and in place, by decimation in frequency, which leaves their rows in
@@ -9,6 +9,14 @@
 #define WHOLE static inline __attribute__((always_inline))
 
 static const int REVERSED[8] = {0, 4, 2, 6, 1, 5, 3, 7};
+
+WHOLE void transpose(vec *x) {
+    UNROLLED for (int round = 1; round < C; round *= 2) {
+        vec y[C];
+        UNROLLED for (int c = 0; c < C / 2; c++) vunzip_pairs(y + c, y + c + C / 2, x[2 * c], x[2 * c + 1]);
+        UNROLLED for (int c = 0; c < C; c++) x[c] = y[c];
+    }
+}
 
 /* The DFT of 2, 4 or 8 vectors, in bit-reversed order. A quarter turn is a swap, times `quarter`. */
 WHOLE void butterfly(vec *x, int radix, vec quarter) {
@@ -36,7 +44,7 @@ WHOLE void split_rows(float *data, const lf_fft *plan, ptrdiff_t length, int rad
             butterfly(x, radix, quarter);
             UNROLLED for (int r = 0; r < radix; r++) {
                 const float *w = lf_root(root, REVERSED[r] * radix / 8, 0);
-                if (r && part > 1) x[r] = vfma(vset(w[0]), x[r], vmul(vset(w[1]), times_j(x[r])));
+                if (r && part > 1) x[r] = product_with(x[r], vset(w[0]), vset(w[1]));
                 vstore(row + r * apart, x[r]);
             }
         }
@@ -56,14 +64,53 @@ static void fft(const lf_fft *plan, float *data, float *out) {
 
     for (ptrdiff_t k = 0, reversed = 0; k < rows; k += C, reversed = lf_next_reversed(reversed, groups)) {
         const float *root = lf_root(roots, 0, k);
-        vec x[8], y[8];
+        vec x[8];
         UNROLLED for (int c = 0; c < C; c++) x[c] = vload(data + (REVERSED[c] * C / 8 * groups + reversed) * W);
-        UNROLLED for (int round = 1; round < C; round *= 2) {
-            UNROLLED for (int c = 0; c < C / 2; c++) vunzip_pairs(y + c, y + c + C / 2, x[2 * c], x[2 * c + 1]);
-            UNROLLED for (int c = 0; c < C; c++) x[c] = y[c];
-        }
+        transpose(x);
         UNROLLED for (int c = 1; c < C; c++) x[c] = product(x[c], vload(lf_root(root, c, 0)));
         butterfly(x, C, quarter);
         UNROLLED for (int c = 0; c < C; c++) vstore(out + 2 * (k + REVERSED[c] * C / 8 * rows), x[c]);
+    }
+}
+
+static void deal(float *out, ptrdiff_t apart, const float *in, int rows, ptrdiff_t n) {
+    for (int first = 0; first < rows; first += C)
+        for (ptrdiff_t i = 0; i < n; i += C) {
+            vec x[C];
+            UNROLLED for (int c = 0; c < C; c++) x[c] = vload(in + 2 * ((i + c) * rows + first));
+            transpose(x);
+            UNROLLED for (int c = 0; c < C; c++)
+                if (first + c < rows) vstore(out + 2 * ((first + c) * apart + i), x[c]);
+        }
+}
+
+static void join(float *data, const float *twiddles, const float *roots, int rows, ptrdiff_t n) {
+    /* Rows r and rows - r meet conjugate roots, so their sum and difference need real factors only. */
+    const int half = rows / 2;
+    const ptrdiff_t row = 2 * n;
+    float factors[LF_MAX_ROWS / 2 + 1][LF_MAX_ROWS / 2 + 1][2];
+    for (int k = 0; k <= half; k++)
+        for (int r = 1; r <= half; r++)
+            for (int part = 0; part < 2; part++)
+                factors[k][r][part] = roots[2 * (k * r % rows) + part] * (2 * r == rows ? .5f : 1);
+    for (ptrdiff_t i = 0; i < row; i += W) {
+        vec sums[LF_MAX_ROWS / 2 + 1], differences[LF_MAX_ROWS / 2 + 1];
+        const vec first = product(vload(data + i), vload(twiddles + i));
+        for (int r = 1; r <= half; r++) {
+            const ptrdiff_t low = r * row + i, high = (rows - r) * row + i;
+            const vec a = product(vload(data + low), vload(twiddles + low));
+            const vec b = product(vload(data + high), vload(twiddles + high));
+            sums[r] = vadd(a, b);
+            differences[r] = times_j(vsub(a, b));
+        }
+        for (int k = 0; k <= half; k++) {
+            vec even = first, odd = vset(0);
+            for (int r = 1; r <= half; r++) {
+                even = vfma(vset(factors[k][r][0]), sums[r], even);
+                odd = vfma(vset(factors[k][r][1]), differences[r], odd);
+            }
+            vstore(data + k * row + i, vadd(even, odd));
+            if (k) vstore(data + (rows - k) * row + i, vsub(even, odd));
+        }
     }
 }

@@ -86,6 +86,8 @@ typedef struct {
     void (*add_mixed)(lf_iq *out, const lf_iq *in, const lf_iq *start, const lf_iq *step, ptrdiff_t n);
     /* out[j] = sum of the j-th run of `length` samples, for j < n */
     void (*fold)(lf_iq *out, const lf_iq *in, ptrdiff_t length, ptrdiff_t n);
+    /* out[r * apart + i] = in[i * rows + r], for r < rows and i < n, a multiple of 8. Reads 7 samples more. */
+    void (*deal)(lf_iq *out, ptrdiff_t apart, const lf_iq *in, int rows, ptrdiff_t n);
     /* The unscaled DFT of `data`, which it spoils. */
     void (*fft)(const lf_fft *plan, lf_iq *data, lf_iq *out);
     /* The last pass of an FFT, in place on `rows` (at most LF_MAX_ROWS) rows of n samples, a multiple

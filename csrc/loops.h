@@ -15,4 +15,4 @@ static void oscillate(float *__restrict out, const float *__restrict cycles, ptr
 }
 
 const lf_kernels TABLE = {NAME, load, split, halfband, resample, interpolate, multiply, mix, add_mixed,
-                          fold, fft, join, level, peak, quantise, slide, rate_bins, oscillate};
+                          fold, deal, fft, join, level, peak, quantise, slide, rate_bins, oscillate};

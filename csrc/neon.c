@@ -27,6 +27,7 @@ static inline vec vfma(vec a, vec b, vec c) { return vfmaq_f32(c, a, b); }
 static inline vec vreal(vec a) { return vtrn1q_f32(a, a); }
 static inline vec vimag(vec a) { return vtrn2q_f32(a, a); }
 static inline vec vpair(float re, float im) { return vzip1q_f32(vset(re), vset(im)); }
+static inline vec vfma_alternating(vec a, vec b, vec c) { return vfma(a, b, vmul(c, vpair(-1, 1))); }
 
 /* A part is one complex sample or two. */
 static inline vec vload_part(const float *p, int n) {

@@ -110,6 +110,14 @@ static void fold(float *out, const float *in, ptrdiff_t length, ptrdiff_t n) {
     }
 }
 
+static void deal(float *out, ptrdiff_t apart, const float *in, int rows, ptrdiff_t n) {
+    for (int r = 0; r < rows; r++)
+        for (ptrdiff_t i = 0; i < n; i++) {
+            out[2 * (r * apart + i)] = in[2 * (i * rows + r)];
+            out[2 * (r * apart + i) + 1] = in[2 * (i * rows + r) + 1];
+        }
+}
+
 static void fft(const lf_fft *plan, float *data, float *out) {
     const ptrdiff_t n = plan->n;
     for (ptrdiff_t half = n / 2; half; half /= 2)

@@ -6,7 +6,10 @@
 
 static inline vec times_j(vec a) { return vmul(vswap(a), vpair(-1, 1)); }
 
-static inline vec product(vec a, vec b) { return vfma(vreal(b), a, vmul(vimag(b), times_j(a))); }
+/* a (re + j im). vfma_alternating subtracts in the real lanes, and adds in the others. */
+static inline vec product_with(vec a, vec re, vec im) { return vfma_alternating(re, a, vmul(im, vswap(a))); }
+
+static inline vec product(vec a, vec b) { return product_with(a, vreal(b), vimag(b)); }
 
 static inline float total(vec a) {
     float sum[2];
@@ -166,37 +169,6 @@ static void fold(float *out, const float *in, ptrdiff_t length, ptrdiff_t n) {
         vec sum = vset(0);
         for (ptrdiff_t i = 0; i < length; i += C, in += W) sum = vadd(sum, vload(in));
         vsum_pairs(out + 2 * j, sum);
-    }
-}
-
-static void join(float *data, const float *twiddles, const float *roots, int rows, ptrdiff_t n) {
-    /* Rows r and rows - r meet conjugate roots, so their sum and difference need real factors only. */
-    const int half = rows / 2;
-    const ptrdiff_t row = 2 * n;
-    float factors[LF_MAX_ROWS / 2 + 1][LF_MAX_ROWS / 2 + 1][2];
-    for (int k = 0; k <= half; k++)
-        for (int r = 1; r <= half; r++)
-            for (int part = 0; part < 2; part++)
-                factors[k][r][part] = roots[2 * (k * r % rows) + part] * (2 * r == rows ? .5f : 1);
-    for (ptrdiff_t i = 0; i < row; i += W) {
-        vec sums[LF_MAX_ROWS / 2 + 1], differences[LF_MAX_ROWS / 2 + 1];
-        const vec first = product(vload(data + i), vload(twiddles + i));
-        for (int r = 1; r <= half; r++) {
-            const ptrdiff_t low = r * row + i, high = (rows - r) * row + i;
-            const vec a = product(vload(data + low), vload(twiddles + low));
-            const vec b = product(vload(data + high), vload(twiddles + high));
-            sums[r] = vadd(a, b);
-            differences[r] = times_j(vsub(a, b));
-        }
-        for (int k = 0; k <= half; k++) {
-            vec even = first, odd = vset(0);
-            for (int r = 1; r <= half; r++) {
-                even = vfma(vset(factors[k][r][0]), sums[r], even);
-                odd = vfma(vset(factors[k][r][1]), differences[r], odd);
-            }
-            vstore(data + k * row + i, vadd(even, odd));
-            if (k) vstore(data + (rows - k) * row + i, vsub(even, odd));
-        }
     }
 }
 

@@ -30,7 +30,8 @@ _HOP_S, _HOP_SIZES = 10e-3, (128, 1024)
 # The filter bank's response is this many output samples long, and 6 dB down at this many bandwidths.
 _OVERLAP, _BANK_EDGE = 32, 0.85
 _MOST_NARROW, _MOST_WIDE = 512, 1 << 20
-_BATCH = 1 << 18
+# Threads meet twice in a batch. With a quarter of this, that costs a fifth more CPU time.
+BATCH = 1 << 20
 # Measured, in ns per input sample: a mixer with its cascade, and a forward FFT.
 _CASCADE_COST, _BANK_COST = 2.0, 5.0
 
@@ -112,7 +113,7 @@ class Bank:
         narrow = unit << round(math.log2(min(_MOST_NARROW, hop_size(bw)) / unit))
         overlap = unit * math.ceil(_OVERLAP / unit)
         size, self._hop = int(narrow * ratio), int((narrow - overlap) * ratio)
-        self._batch = self._hop * max(_BATCH // self._hop, 2 * threads)
+        self._batch = self._hop * max(BATCH // self._hop, 2 * threads)
         narrow_rate = rate / ratio
         t = np.fft.fftfreq(narrow, 1 / narrow).astype(np.float64)
         taps = windowed_sinc(t, 2 * _BANK_EDGE * bw / narrow_rate, overlap / 2, kaiser_beta(_STOP_DB))

@@ -1,7 +1,8 @@
 """Threads for work that releases the GIL."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
 
@@ -12,9 +13,16 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _drain(job: Callable[[T], object], items: Iterator[T]) -> None:
-    for item in items:
-        job(item)
+def _drain(job: Callable[[T], object], shares: Sequence[deque[T]], own: int) -> None:
+    """Work through one share, then help with the others from their far ends."""
+    for share in (*shares[own:], *shares[:own]):
+        take = share.popleft if share is shares[own] else share.pop
+        while share:
+            try:
+                item = take()
+            except IndexError:
+                break
+            job(item)
 
 
 class Workers:
@@ -22,27 +30,34 @@ class Workers:
 
     def __init__(self, count: int) -> None:
         self.count = count
-        self._pool: ThreadPoolExecutor | None = None
+        self._threads: list[ThreadPoolExecutor] = []
         self._pid = 0
 
     def each(self, job: Callable[[T], object], items: Sequence[T]) -> None:
-        """Do `job` for every item. No thread is still at work when this returns or raises."""
-        queue, others = iter(items), min(self.count, len(items)) - 1
-        if others <= 0:
-            _drain(job, queue)
+        """Do `job` for every item. No thread is still at work when this returns or raises.
+
+        A thread starts on the same run of items in every call, whose data its core's cache still holds.
+        """
+        parts = min(self.count, len(items))
+        if parts <= 1:
+            for item in items:
+                job(item)
             return
-        # A forked child has the pool but not its threads.
-        if self._pool is None or self._pid != os.getpid():
-            self._pool, self._pid = ThreadPoolExecutor(self.count - 1, "lorafast"), os.getpid()
-        futures = [self._pool.submit(_drain, job, queue) for _ in range(others)]
+        # A forked child has the executors but not their threads.
+        if self._pid != os.getpid():
+            self._threads = [ThreadPoolExecutor(1, "lorafast") for _ in range(self.count - 1)]
+            self._pid = os.getpid()
+        shares = [deque(items[i * len(items) // parts : (i + 1) * len(items) // parts]) for i in range(parts)]
+        futures = [self._threads[i - 1].submit(_drain, job, shares, i) for i in range(1, parts)]
         try:
-            _drain(job, queue)
+            _drain(job, shares, 0)
         finally:
             wait(futures)
         for future in futures:
             future.result()
 
     def close(self) -> None:
-        if self._pool is not None and self._pid == os.getpid():
-            self._pool.shutdown()
-        self._pool = None
+        if self._pid == os.getpid():
+            for thread in self._threads:
+                thread.shutdown()
+        self._threads, self._pid = [], 0

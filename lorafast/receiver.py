@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lorafast import _checks
-from lorafast._frontend import Block
+from lorafast._frontend import BATCH, Block
 from lorafast._stream import Event, Setup, Stream
 from lorafast._turns import Turns
 from lorafast._workers import Workers, usable_cores
@@ -170,7 +170,7 @@ class Receiver:
     @property
     def block_size(self) -> int:
         """The number of samples to a `feed` that runs fastest."""
-        return 1 << 15 if len(self.channels) == 1 else 1 << 18
+        return 1 << 15 if len(self.channels) == 1 else BATCH
 
     @property
     def stats(self) -> Stats:

@@ -87,12 +87,10 @@ cdef class Filterbank:
         """Read a block into rows that each hold every `rows`-th sample, in tiles that stay in the L1 cache."""
         cdef Window window
         cdef iq* tile = <iq*>window.values
-        cdef Py_ssize_t i, row, done = 0, rows = self.rows, length = self.size // self.rows
+        cdef Py_ssize_t done = 0, rows = self.rows, length = self.size // self.rows
         while done < length:
             self.read(tile, first + done * rows, TILE * rows)
-            for row in range(rows):
-                for i in range(TILE):
-                    out[row * length + done + i] = tile[row + i * rows]
+            kernel.deal(out + done, length, tile, rows, TILE)
             done += TILE
 
     cdef void transform_by_rows(self, iq* spectrum, iq* samples) noexcept nogil:

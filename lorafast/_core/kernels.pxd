@@ -39,6 +39,7 @@ cdef extern from "kernels.h" nogil:
         void add_mixed(void* out, const void* source, const void* start, const void* step,
                        Py_ssize_t n) noexcept nogil
         void fold(void* out, const void* source, Py_ssize_t length, Py_ssize_t n) noexcept nogil
+        void deal(void* out, Py_ssize_t apart, const void* source, int rows, Py_ssize_t n) noexcept nogil
         void fft(const Fft* plan, void* data, void* out) noexcept nogil
         void join(void* data, const void* twiddles, const void* roots, int rows, Py_ssize_t n) noexcept nogil
         float level(float* highest, const void* source, Py_ssize_t n) noexcept nogil

@@ -196,6 +196,14 @@ static void fold(const lf_kernels *form, ptrdiff_t length) {
     record_floats(out, 2 * runs, rounding(length));
 }
 
+static void deal(const lf_kernels *form, ptrdiff_t choice) {
+    const int rows = 1 + choice % LF_MAX_ROWS;
+    const ptrdiff_t n = 8 * (1 + draw() % 5), apart = n + draw() % 9, count = (rows - 1) * apart + n;
+    float *out = floats(2 * count);
+    form->deal(out, apart, floats(2 * (rows * n + 7)), rows, n);
+    record_floats(out, 2 * count, 0);
+}
+
 static void fft(const lf_kernels *form, ptrdiff_t choice) {
     const ptrdiff_t n = LF_LEAST_FFT << choice % 7;
     float *roots = floats(8 * n), *out = floats(2 * n);
@@ -277,7 +285,7 @@ typedef struct {
 static const Case CASES[] = {
     CASE(load),     CASE(split), CASE(halfband),  CASE(resample),  CASE(interpolate), CASE(multiply),
     CASE(mix),      CASE(fold),  CASE(add_mixed), CASE(join),      CASE(level),       CASE(peak),
-    CASE(quantise), CASE(slide), CASE(rate_bins), CASE(oscillate), CASE(fft),
+    CASE(quantise), CASE(slide), CASE(rate_bins), CASE(oscillate), CASE(deal), CASE(fft),
 };
 _Static_assert(sizeof(lf_kernels) == (1 + COUNT(CASES)) * sizeof(void *), "each kernel needs a case");
 
