@@ -19,7 +19,7 @@ from lorafast.channels import Channel
 from lorafast.lab.workers import Workers, open_workers
 from lorafast.packet import Packet
 from lorafast.phy import MAX_LENGTH, Phy
-from lorafast.receiver import Receiver, Stats
+from lorafast.receiver import Stats
 from lorafast.recordings import Playback, Recording, open_recording
 
 Source = str | os.PathLike[str] | Recording
@@ -87,20 +87,14 @@ class _Task:
 
     def _decode(self) -> tuple[list[Packet], Counter[str]]:
         """The packets of the chunk and its margins, and the rejections of the chunk alone."""
-        receivers: list[Receiver] = []
-
-        def make(*arguments: Any, **settings: Any) -> Receiver:
-            receivers.append(Receiver(*arguments, **settings))
-            return receivers[-1]
-
         first, last = max(self.start - self.margin, 0), self.stop + self.margin
-        playback = Playback(self.recording, start=first, stop=last, receiver=make, threads=1, **self.settings)
+        playback = Playback(self.recording, start=first, stop=last, threads=1, **self.settings)
         packets: list[Packet] = []
         before = within = Counter[str]()
         for batch in playback.batches():
             packets += batch
             if playback.position <= self.stop:
-                within = sum((Counter(receiver.stats.rejected) for receiver in receivers), Counter[str]())
+                within = Counter(playback.stats.rejected)
                 before = within if playback.position <= self.start else before
         return packets, within - before
 

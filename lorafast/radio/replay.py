@@ -45,7 +45,7 @@ class Replay:
     ) -> None:
         self._recording = recordings.open_recording(source, rate=rate, center=center, format=format)
         self._playback, self._watcher = recordings.Playback(self._recording, **decoding), _Watcher()
-        self._playback.copy = cast(recordings.RecordingWriter, self._watcher)
+        self._playback.copy = self._watcher
         self.rate, self.center = self._recording.rate, self._recording.center
         self.channels = tuple(self._playback.channels)
         self._batches = cast(Generator[list[Packet], None, None], self._playback.batches())

@@ -80,7 +80,9 @@ class Playback:
         if not any(map(self._fitting, self._centers)):
             raise ValueError(f"{recording.name}: {_misfit(recording, self.channels[0])}")
         self._stopped = False
-        self._stats: list[Stats] = []
+        # Of each receiver that has finished only the counts are kept.
+        self._parts: list[Stats | Receiver] = []
+        self._copied = start
 
     def __iter__(self) -> Iterator[Packet]:
         for packets in self.batches():
@@ -104,8 +106,10 @@ class Playback:
 
     @property
     def stats(self) -> "Stats":
-        """The sum over the receivers that have finished."""
-        return total(self._stats)
+        """The sum over the receivers so far."""
+        from lorafast.receiver import Stats
+
+        return total([part if isinstance(part, Stats) else part.stats for part in self._parts])
 
     def _fitting(self, center: float | None) -> list[Channel]:
         placed = [channel for channel in self.channels if center is not None or channel.freq is None]
@@ -118,13 +122,14 @@ class Playback:
         channels = self.channels if len(self._centers) == 1 else self._fitting(capture.center)
         settings: dict[str, Any] = {"start_time": recording.start_time, **self._settings}
         with self._make(recording.rate, center=capture.center, channels=channels, **settings) as receiver:
+            self._parts.append(receiver)
             try:
                 for packets in self._feed(receiver, file, spans):
                     if packets and (origin_s or len(recording.captures) > 1):
                         packets = [self._moved(packet, origin_s) for packet in packets]
                     yield packets
             finally:
-                self._stats.append(receiver.stats)
+                self._parts[-1] = receiver.stats
 
     def _feed(self, receiver: "Receiver", file: File, spans: list[_Span]) -> Iterator[list[Packet]]:
         try:
@@ -140,9 +145,11 @@ class Playback:
         for capture, self.position, last in spans:
             if gap := capture.lost - lost:
                 yield receiver.skip(gap)
-                if self.copy:
-                    self.copy.skip(gap)
             lost = capture.lost
+            # The copy has also missed the captures that were passed over, and any gap at a retune.
+            if self.copy and (missed := self.position + lost - self._copied):
+                self.copy.skip(missed)
+            self._copied = last + lost
             for block in self.recording.span_blocks(file, receiver.block_size, capture, self.position, last):
                 self.position += len(block)
                 yield receiver.feed(block)

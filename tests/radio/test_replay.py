@@ -1,5 +1,6 @@
 """`listen` and `Radio` take recordings and pipes too."""
 
+import json
 import os
 import sys
 
@@ -46,6 +47,23 @@ def test_the_samples_of_a_recording_keep_their_places(recording):
             radio.send(b"")
     assert [block.start for block in blocks] == seen == [0, len(frame(b"one")) + RATE]
     np.testing.assert_array_equal(blocks[1].samples, frame(b"two"))
+
+
+def test_stats_count_while_a_recording_is_read(recording):
+    with Radio(recording) as radio:
+        assert [radio.stats.receiver.packets for _ in radio.listen()] == [1, 2]
+        assert radio.stats.receiver.packets == 2
+
+
+def test_samples_keep_their_places_after_a_capture_without_the_channel(recording):
+    metadata = json.loads(recording.read_text("utf-8"))
+    metadata["captures"][0]["core:frequency"] = 915e6
+    recording.write_text(json.dumps(metadata), "utf-8")
+    seen = []
+    with Radio(recording, channels=Channel(freq=868.1e6)) as radio:
+        [two] = radio.listen(on_samples=lambda block: seen.append(block.start))
+        assert seen == [len(frame(b"one")) + RATE]
+        assert radio.now_s > two.end_s
 
 
 def test_a_missing_recording_is_named(tmp_path):
