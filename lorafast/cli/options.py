@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from lorafast._text import parse_number
+from lorafast._text import parse_number, with_prefix
 from lorafast.channels import POLARITIES, Channel
 from lorafast.cli import messages
 from lorafast.phy import CODING_RATES, MAX_LENGTH, MAX_SF, MIN_SF, SF6_LAYOUTS, Phy
@@ -108,6 +108,19 @@ def given(**values: Any) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
 
 
+def as_argument(source: str) -> str:
+    """The source for a command that is suggested, where it must not look like a flag."""
+    return f"./{source}" if source.startswith("-") and source != "-" else source
+
+
+def as_flags(settings: dict[str, Any]) -> list[tuple[str, str]]:
+    """Each setting's flag and value, as they would be typed."""
+    return [
+        (f"--{name.replace('_', '-')}", value if isinstance(value, str) else with_prefix(value))
+        for name, value in settings.items()
+    ]
+
+
 def names_a_radio(source: str) -> bool:
     """Every radio's name has a colon, so a plain file is decoded without loading the drivers."""
     if ":" not in source:
@@ -119,7 +132,7 @@ def names_a_radio(source: str) -> bool:
 
 def ignore_radio_flags(radio: dict[str, Any]) -> None:
     if radio:
-        names = ", ".join(f"--{name.replace('_', '-')}" for name in radio)
+        names = ", ".join(name for name, _ in as_flags(radio))
         messages.say(f"warning: only a radio has a use for {names}")
 
 

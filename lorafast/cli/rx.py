@@ -12,6 +12,8 @@ from lorafast.cli import options, signals
 from lorafast.cli.sinks import Origin, SinkFlags, open_sinks, sink_options
 
 _LOG = logging.getLogger(__name__)
+# What `scan` must be told too, to hear what this radio heard.
+_SCAN_SETTINGS = ("gain", "antenna", "port", "clock_source", "time_source")
 
 
 def _from_radio(
@@ -31,7 +33,8 @@ def _from_radio(
             sinks.pour(live.packets(radio, stop, duration, sinks.record), stop)
             stats = radio.stats
             assert stats.receiver is not None
-            scan = summary.scan_command(source, options.given(rate=radio.rate, center=radio.center))
+            tuned = {name: value for name, value in settings.items() if name in _SCAN_SETTINGS}
+            scan = summary.scan_command(source, options.given(rate=radio.rate, center=radio.center) | tuned)
             steps = [*summary.next_steps(channels, scan), "Check the antenna, and try another --gain."]
             summary.summarise(source, stats.receiver, radio.rate, live.losses(stats, radio.rate), steps)
 

@@ -4,6 +4,7 @@ import json
 import shlex
 from collections.abc import Sequence
 from dataclasses import asdict
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -42,9 +43,7 @@ def _rx_commands(signals: Sequence["Signal"], source: str, settings: dict[str, A
     """`settings` are the flags about the source that `rx` needs too."""
     from lorafast.survey.findings import rx_flags
 
-    words = ["lorafast", "rx", f"./{source}" if source.startswith("-") and source != "-" else source]
-    for name, value in settings.items():
-        words += [f"--{name.replace('_', '-')}", value if isinstance(value, str) else with_prefix(value)]
+    words = ["lorafast", "rx", options.as_argument(source), *chain(*options.as_flags(settings))]
     return [printable(shlex.join(words + flags)) for flags in rx_flags(signals)]
 
 

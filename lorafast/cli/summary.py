@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from lorafast._text import counted, with_prefix
 from lorafast.channels import ALL_SFS, Channel
-from lorafast.cli import messages
+from lorafast.cli import messages, options
 from lorafast.receiver import REJECTIONS, Stats
 
 
@@ -21,16 +21,17 @@ def _narrowing_flags(channels: Sequence[Channel]) -> list[str]:
     return [name for name, narrow in narrows.items() if narrow]
 
 
-def scan_command(source: str, samples: dict[str, float | str]) -> str:
-    """The `scan` of a source with these values of --rate, --center and --format."""
-    flags = [f"--{name}={v if isinstance(v, str) else with_prefix(v)}" for name, v in samples.items()]
-    return shlex.join(["lorafast", "scan", source, *flags])
+def scan_command(source: str, settings: dict[str, float | str]) -> str:
+    """The `scan` of a source with these values of the sample flags and the radio flags."""
+    flags = [f"{flag}={value}" for flag, value in options.as_flags(settings)]
+    return shlex.join(["lorafast", "scan", options.as_argument(source), *flags])
 
 
 def next_steps(channels: Sequence[Channel], scan: str) -> list[str]:
     """What to try when nothing decodes."""
-    widths = " and ".join(with_prefix(bw, "Hz") for bw in sorted({channel.bw for channel in channels}))
-    steps = [f"Only {widths} was tried. To find the frequency and bandwidth, run: {scan}"]
+    widths = [with_prefix(bw, "Hz") for bw in sorted({channel.bw for channel in channels})]
+    tried = f"{' and '.join(widths)} {'was' if len(widths) == 1 else 'were'} tried"
+    steps = [f"Only {tried}. To find the frequency and bandwidth, run: {scan}"]
     if flags := _narrowing_flags(channels):
         steps.append(f"These settings narrow the search: {', '.join(flags)}.")
     return steps

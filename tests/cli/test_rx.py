@@ -82,6 +82,25 @@ def test_nothing_decoded_comes_with_a_command_that_finds_the_signal(run):
     assert "lorafast rx" in run("", *scan).out
 
 
+def test_that_command_runs_when_the_name_starts_with_a_dash(run):
+    run("tx --text hello --bw 250k -- -10dB.wav")
+    scan = run("rx -- -10dB.wav").err.partition("run: lorafast ")[2].splitlines()[0]
+    assert "lorafast rx ./-10dB.wav" in run(scan).out
+
+
+def test_that_command_keeps_the_flags_of_the_radio(run):
+    said = run("rx sim:traffic=0 --sf 7 --duration 0.1 --gain 20").err
+    scan = said.partition("run: lorafast ")[2].splitlines()[0]
+    assert "--gain=20" in scan.split()
+    assert run(scan, "--duration=0.1").status == 0
+
+
+def test_summary_names_each_bandwidth_tried(run):
+    np.zeros(1000, np.complex64).tofile("a.cf32")
+    assert "Only 125 kHz was tried" in run("rx a.cf32 --rate 1M").err
+    assert "125 kHz and 250 kHz were tried" in run("rx a.cf32 --rate 1M --center 868M --plan EU868").err
+
+
 def test_only_bad_crcs_come_with_that_command_too(run):
     run("tx a.cf32 --text hello --implicit 5 --rate 250k")
     result = run("rx a.cf32 --rate 250k --sf 7 --implicit 4")
