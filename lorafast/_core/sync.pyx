@@ -95,7 +95,7 @@ cdef int look_at(Preamble* found, int count, const Tap* tap, const Candidate* ca
         snr = align_coherently(&track, &upchirps)
     if snr > LEAST_SNR:
         count = try_guesses(found, count, tap, &track, settings)
-    if candidate.level > LEAST_INCOHERENT_LEVEL and not (count and is_convincing(found)):
+    if snr and candidate.level > LEAST_INCOHERENT_LEVEL and not (count and is_convincing(found)):
         track = first
         if align_by_power(&track, &upchirps) > LEAST_INCOHERENT_LEVEL:
             count = try_guesses(found, count, tap, &track, settings)

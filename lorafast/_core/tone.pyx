@@ -25,6 +25,8 @@ cdef int MOST_DRIFT_STEPS = 30
 USUAL_CLOCK_ERROR = 20e-6
 # The track reads these upchirps again, so it starts less sure than they would allow.
 cdef double CAUTION = 3
+# A chirp from the next channel is heard only around its wrap, so one quarter of a window holds all its tone.
+cdef float MOST_IN_A_QUARTER = 0.7
 cdef double MIDDLE = (UPCHIRPS - 1) / 2.0
 
 cdef iq along[PLACES][SEGMENTS]
@@ -109,10 +111,31 @@ cdef void find_turn(Track* track, iq[UPCHIRPS]* tones) noexcept nogil:
                                                  powers[(top + 1) & (TURNS - 1)])) / TURNS)
 
 
+cdef bint is_leak(const Upchirps* upchirps, const iq* unturn, double tone) noexcept nogil:
+    cdef iq parts[SEGMENTS]
+    cdef iq total = 0, quarter
+    cdef const iq* straighten = along[<int>(2 * tone + PLACES / 2.0)]
+    cdef int i, j
+    for j in range(SEGMENTS):
+        parts[j] = 0
+        for i in range(UPCHIRPS):
+            parts[j] += upchirps.parts[i][j] * unturn[i]
+        parts[j] *= straighten[j]
+        total += parts[j]
+    for j in range(SEGMENTS):
+        quarter = 0
+        for i in range(SEGMENTS // 4):
+            quarter += parts[(j + i) % SEGMENTS]
+        if (quarter * total.conjugate()).real > MOST_IN_A_QUARTER * power(total):
+            return True
+    return False
+
+
 cdef float align_coherently(Track* track, const Upchirps* upchirps) noexcept nogil:
     """Move `track` from the first window that was gathered onto the tone. Returns the SNR of a symbol.
 
-    The whole bins of the carrier offset are still mixed with the timing, and the phase is not set.
+    The whole bins of the carrier offset are still mixed with the timing, and the phase is not set. The SNR
+    of what leaks in from the next channel is 0.
     """
     cdef iq tones[PLACES][UPCHIRPS]
     cdef iq unturn[UPCHIRPS]
@@ -128,6 +151,8 @@ cdef float align_coherently(Track* track, const Upchirps* upchirps) noexcept nog
         early, late = dot(tones[k], unturn, half), dot(tones[k] + half, unturn + half, half)
         powers[0][k], powers[1][k], powers[2][k] = power(early + late), power(early), power(late)
     cdef double tone = refine(powers[0], &snr)
+    if is_leak(upchirps, unturn, tone):
+        return 0
     snr = max(snr / (UPCHIRPS * UPCHIRPS), 0.1)
     cdef double slip = track.drift - (refine(powers[2], &_half) - refine(powers[1], &_half)) / half
     # Least-squares variances of a parabola and a line through eight points.
