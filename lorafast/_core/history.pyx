@@ -2,7 +2,7 @@
 
 from libc.string cimport memcpy, memset
 
-from .dsp cimport turn
+from .dsp cimport prefetch, turn
 from .kernels cimport kernel
 
 
@@ -11,6 +11,10 @@ cdef void append(History* history, const iq* samples, Py_ssize_t chips) noexcept
     cdef int64_t at = history.end & (history.size - 1)
     kernel.split(history.even + at, history.odd + at, samples, chips)
     history.end += chips
+    # Many rings outgrow the caches.
+    at = history.end & (history.size - 1)
+    prefetch(history.even + at, chips)
+    prefetch(history.odd + at, chips)
 
 
 cdef inline Py_ssize_t held_run(const History* history, int64_t first, int64_t end) noexcept nogil:
