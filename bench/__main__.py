@@ -14,7 +14,19 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from bench import commands, hostile, interop, kernels, latency, machine, scaling, sensitivity, shares, trust
+from bench import (
+    commands,
+    hostile,
+    interop,
+    kernels,
+    latency,
+    machine,
+    scaling,
+    sensitivity,
+    shares,
+    steps,
+    trust,
+)
 from bench.compare import compare, count_regressions
 from bench.launch import Failure
 from bench.options import Options
@@ -34,6 +46,7 @@ USUAL: dict[str, Part] = {
 }
 ON_REQUEST: dict[str, Part] = {
     "sensitivity": sensitivity.beside_peer,
+    "steps": steps.run,
     "wideband": sensitivity.wideband_loss,
     "trust": trust.run,
 }

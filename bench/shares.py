@@ -13,17 +13,21 @@ from bench.options import Options
 from bench.results import Column, Table
 from bench.scenes import Scene
 
-GROUPS = ("FFTW", "Vector kernels", "Rest of the core", "Python and system")
+GROUPS = ("FFTs", "Other vector kernels", "Rest of the core", "Python and system")
 # 6,000 samples, which give a share to about 1 %.
 SAMPLED_S = 3.0
+# The three steps of the filter bank's transform, in csrc/fft.h.
+FFT_KERNELS = ("deal", "fft", "join")
 
 
-def _group(library: str) -> str:
+def _group(sample: str) -> str:
+    """`sample` is perf's line: address, function and (library)."""
+    place, _, library = sample.partition("(")
+    if "lorafast/_core/kernels." in library:
+        return GROUPS[0] if place.split()[-1] in FFT_KERNELS else GROUPS[1]
     if "fftw" in library:
         return GROUPS[0]
-    if "lorafast/_core/" in library:
-        return GROUPS[1] if Path(library).name.startswith("kernels.") else GROUPS[2]
-    return GROUPS[3]
+    return GROUPS[2] if "lorafast/_core/" in library else GROUPS[3]
 
 
 def _record(job: Callable[[], object], data: Path) -> None:
@@ -50,8 +54,10 @@ def _sample(scene: Scene, options: Options) -> Counter[str]:
         # The first pass brings the receiver's memory in.
         copies = 1 + int(SAMPLED_S * (not options.quick) / scene.play(receiver).cpu_s)
         _record(lambda: [scene.play(receiver) for _ in range(copies)], data)
-    listed = subprocess.run(["perf", "script", "-F", "ip,dso", "-i", data], capture_output=True, text=True)
-    return Counter(_group(line.partition("(")[2]) for line in listed.stdout.splitlines())
+    listed = subprocess.run(
+        ["perf", "script", "-F", "ip,sym,dso", "-i", data], capture_output=True, text=True
+    )
+    return Counter(map(_group, listed.stdout.splitlines()))
 
 
 def run(options: Options) -> list[Table]:

@@ -32,7 +32,7 @@ cdef void run_kernel(void* plan, void* source, void* out) noexcept nogil:
 cdef Plan plan_spoiling_fft(Arena arena, Py_ssize_t size, bint inverse) except *:
     """The same for a source that is not needed again. It lives as long as `arena`.
 
-    The vector kernel, where it applies, is faster than the FFTW of pyFFTW's wheels, which lacks FMA and AVX-512.
+    The vector kernel, where it applies, beats the FFTW of pyFFTW's wheels, which lacks FMA and AVX-512.
     """
     if in_use() == "plain" or size & (size - 1) or not LEAST_FFT <= size <= MAX_CHIPS:
         return plan_fft(size, inverse)

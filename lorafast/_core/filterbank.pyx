@@ -84,7 +84,7 @@ cdef class Filterbank:
                     self.transform_by_rows(self.spectra + block * self.stride, samples)
 
     cdef void deal(self, iq* out, Py_ssize_t first) noexcept nogil:
-        """Read a block into rows that each hold every `rows`-th sample, in tiles that stay in the L1 cache."""
+        """Read a block into rows that each hold every `rows`-th sample, in tiles that fit the L1 cache."""
         cdef Window window
         cdef iq* tile = <iq*>window.values
         cdef Py_ssize_t done = 0, rows = self.rows, length = self.size // self.rows

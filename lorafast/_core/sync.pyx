@@ -36,7 +36,8 @@ cdef enum:
 # Scores are log-likelihoods against noise. The faintest frames that can be decoded score 70 ± 13, and
 # noise that has passed the tracker about 15.
 cdef float LEAST_SNR = 2.0, MOVE_FROM_SNR = 3.0
-cdef float LEAST_UPCHIRPS = 16, LEAST_WHOLE_UPCHIRPS = 2.5, LEAST_GUESS = 18, LEAST_SCORE = 28, LEAST_DOWNCHIRPS = -10
+cdef float LEAST_UPCHIRPS = 16, LEAST_WHOLE_UPCHIRPS = 2.5, LEAST_DOWNCHIRPS = -10
+cdef float LEAST_GUESS = 18, LEAST_SCORE = 28
 # Guesses this far behind the best are not read, and preambles this far behind it are not kept.
 cdef float GUESS_MARGIN = 9, RIVAL_MARGIN = 6
 # What a missing symbol costs at most. A preamble may have only six upchirps.

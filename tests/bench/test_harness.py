@@ -71,7 +71,7 @@ def test_a_command_that_fails_or_hangs_is_reported(code, reason):
 def test_a_quick_run_prints_its_tables_and_saves_them(tmp_path):
     # A copy of the harness alone, so that it measures the lorafast that the tests import.
     (tmp_path / "bench").symlink_to(CHECKOUT / "bench")
-    parts = ["busy", "gateway", "scaling", "hostile", "kernels", "sensitivity", "wideband", "trust"]
+    parts = ["busy", "gateway", "scaling", "hostile", "kernels", "sensitivity", "steps", "wideband", "trust"]
     flags = ["--quick", "--no-peers", "--json=result.json", "--plot=loss.png"]
     command = [sys.executable, "-m", "bench", *parts, *flags]
     printed = subprocess.run(command, cwd=tmp_path, stdout=subprocess.PIPE, text=True, check=True).stdout
