@@ -148,13 +148,20 @@ cdef Mark read_symbol(Frame* frame, bint reduced) noexcept nogil:
     return mark
 
 
+cdef inline bint repeats(const Frame* frame, int symbol) noexcept nogil:
+    return symbol > 0 and frame.received[symbol].value == frame.received[symbol - 1].value
+
+
 cdef bint is_own(const Frame* frame, const Symbol* symbol, const Mark* mark) noexcept nogil:
     """Whether the chirp just read may be subtracted. A wrong one would cut into another frame."""
     cdef const Track* first = &frame.preamble.track
     cdef int n = first.n, read = frame.now.symbol
     cdef float energy = symbol.spread * n + power(symbol.bins[symbol.peak])
     cdef bint outshone = energy > (1 + STRONGER) * first.amplitude ** 2 + 1.3 * n * first.noise
-    cdef bint like_a_preamble = read > 1 and frame.received[read - 1].value == frame.received[read - 2].value
+    # A chirp that stands alone may come twice by chance, and more often in the padding of the last block.
+    cdef bint padded = frame.now.block >= max(count_blocks(&frame.formats[frame.now.possible[1]]) - 1, 1)
+    cdef bint like_a_preamble = repeats(frame, read - 1) and (
+        not symbol.sure or (repeats(frame, read - 2) and not padded))
     cdef bint in_phase = not first.coherent or (frame.now.track.coherent and mark.value.real > 0)
     cdef bint as_high = fabsf(magnitude(mark.value) / frame.now.track.amplitude - 1) < 0.5
     cdef bint present = symbol.snr > 10 and frame.now.fading < 10

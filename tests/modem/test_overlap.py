@@ -59,3 +59,8 @@ def test_four_spreading_factors_at_once():
         for k in range(count)
     ]
     assert_share(hear(rng, frames), frames, 1)
+
+
+def test_symbols_that_repeat_are_subtracted_too():
+    """At this length the last block is mostly padding, which often sends one symbol five times."""
+    assert_both_arrive({"sf": 7, "snr_db": 25, "length": 16}, {"sf": 7, "snr_db": 5}, share=0.995, count=100)
