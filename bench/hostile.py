@@ -122,6 +122,7 @@ CHANNELS: dict[str, Callable[[Scene], None]] = {
         frames, symbols=sound, sfs=ALL_SFS, faint=True, both=True
     ),
     "Eight SF7 senders at once": partial(frames, symbols=sound, sfs=[7] * 8),
+    "24 SF7 senders at once": partial(frames, symbols=sound, sfs=[7] * 24),
     "An endless preamble, SF7": partial(upchirps, sfs=[7]),
     "An endless preamble, SF12": partial(upchirps, sfs=[12]),
     "Endless preambles, every SF and polarity": partial(upchirps, sfs=ALL_SFS, both=True),
@@ -138,12 +139,14 @@ CHANNELS: dict[str, Callable[[Scene], None]] = {
 
 
 def run(options: Options) -> list[Table]:
-    table = Table("Hostile channels", [Column("The channel holds"), Column("Times real time", HIGHER)])
+    columns = [Column("The channel holds"), Column("Good packets"), Column("Times real time", HIGHER)]
+    table = Table("Hostile channels", columns)
     for name, spoil in CHANNELS.items():
         scene = Scene(RATE, 0.05 if options.quick else SECONDS, [Channel()], seed=options.seed)
         spoil(scene)
-        runs = [scene.decode().cpu_s]
+        first = scene.decode()
+        runs = [first.cpu_s]
         while len(runs) < options.repeats and sum(runs) < ENOUGH_CPU_S:
             runs.append(scene.decode().cpu_s)
-        table.add(name, scene.seconds / min(runs))
+        table.add(name, len(first.payloads), scene.seconds / min(runs))
     return [table]

@@ -43,9 +43,9 @@ cdef inline void earn(Budget* budget, double work) noexcept nogil:
 
 
 cdef inline bint can_afford(const Budget* budget, const Account* account, int promise) noexcept nogil:
-    """Whether a tracker may follow up a candidate. Half of the burst is kept for a `promise` of 1 or 2."""
+    """Whether a tracker may follow up a candidate. Each step of `promise`, 0 to 2, allows more debt."""
     cdef double total = 0
     cdef int i
     for i in range(MAX_TRACKERS):
         total += budget.accounts[i].debt
-    return account.debt < TRIFLE or total < BURST // 4 * (2 + promise)
+    return account.debt < TRIFLE or total < BURST // 2 * (1 + promise)
