@@ -13,7 +13,8 @@ from setuptools.command.build_ext import build_ext
 CORE = Path("lorafast/_core")
 # Cython's own complex type multiplies inline, where C99's calls the library to treat infinities.
 MACROS = [("CYTHON_CCOMPLEX", "0"), ("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")]
-FLAGS = [] if sys.platform == "win32" else ["-O3", "-g0", "-fno-math-errno", "-fvisibility=hidden"]
+UNIX_FLAGS = ["-O3", "-g0", "-fno-math-errno", "-falign-loops=32", "-fvisibility=hidden"]
+FLAGS = [] if sys.platform == "win32" else UNIX_FLAGS
 # CFLAGS come before these flags, so a distribution's -O2 does not slow the kernels. This variable comes last.
 FLAGS += shlex.split(os.environ.get("LORAFAST_CFLAGS", ""))
 DIRECTIVES = {

@@ -43,7 +43,14 @@ static inline __m256i first_lanes(int n) {
     return _mm256_cmpgt_epi32(_mm256_set1_epi32(n), _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));
 }
 static inline vec vload_part(const float *p, int n) { return _mm256_maskload_ps(p, first_lanes(n)); }
-static inline void vstore_part(float *p, vec a, int n) { _mm256_maskstore_ps(p, first_lanes(n), a); }
+
+/* AMD's masked store is slower than this. */
+static inline void vstore_part(float *p, vec a, int n) {
+    const __m128 low = _mm256_castps256_ps128(a), high = _mm256_extractf128_ps(a, 1);
+    if (n >= 4) _mm_storeu_ps(p, low);
+    if (n == W) _mm_storeu_ps(p + 4, high);
+    if (n & 2) _mm_storel_pi((__m64 *)(p + n - 2), n & 4 ? high : low);
+}
 
 static inline vec vload_i16(const int16_t *p) {
     return _mm256_cvtepi32_ps(_mm256_cvtepi16_epi32(_mm_loadu_si128((const __m128i *)p)));
@@ -80,6 +87,16 @@ static inline void vunzip_floats(vec *even, vec *odd, vec a, vec b) {
 static inline void vunzip_pairs(vec *even, vec *odd, vec a, vec b) {
     *even = in_order(_mm256_shuffle_ps(a, b, 0x44));
     *odd = in_order(_mm256_shuffle_ps(a, b, 0xEE));
+}
+/* Of four vectors of four complex samples, with half the shuffles that two rounds of vunzip_pairs take. */
+#define vtranspose vtranspose
+static inline void vtranspose(vec *x) {
+    const vec even[2] = {_mm256_shuffle_ps(x[0], x[1], 0x44), _mm256_shuffle_ps(x[2], x[3], 0x44)};
+    const vec odd[2] = {_mm256_shuffle_ps(x[0], x[1], 0xEE), _mm256_shuffle_ps(x[2], x[3], 0xEE)};
+    x[0] = _mm256_insertf128_ps(even[0], _mm256_castps256_ps128(even[1]), 1);
+    x[1] = _mm256_insertf128_ps(odd[0], _mm256_castps256_ps128(odd[1]), 1);
+    x[2] = _mm256_permute2f128_ps(even[0], even[1], 0x31);
+    x[3] = _mm256_permute2f128_ps(odd[0], odd[1], 0x31);
 }
 static inline void vsum_pairs(float *out, vec a) {
     const __m128 two = _mm_add_ps(_mm256_castps256_ps128(a), _mm256_extractf128_ps(a, 1));

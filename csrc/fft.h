@@ -5,18 +5,20 @@
  * bit-reversed order. The last pass picks C rows, transposes them, and takes the DFT across the lanes.
  */
 
-#define UNROLLED _Pragma("GCC unroll 8")
+#define LINE (16 / W) /* vectors in a cache line */
 #define WHOLE static inline __attribute__((always_inline))
 
 static const int REVERSED[8] = {0, 4, 2, 6, 1, 5, 3, 7};
 
-WHOLE void transpose(vec *x) {
+#ifndef vtranspose
+WHOLE void vtranspose(vec *x) {
     UNROLLED for (int round = 1; round < C; round *= 2) {
         vec y[C];
         UNROLLED for (int c = 0; c < C / 2; c++) vunzip_pairs(y + c, y + c + C / 2, x[2 * c], x[2 * c + 1]);
         UNROLLED for (int c = 0; c < C; c++) x[c] = y[c];
     }
 }
+#endif
 
 /* The DFT of 2, 4 or 8 vectors, in bit-reversed order. A quarter turn is a swap, times `quarter`. */
 WHOLE void butterfly(vec *x, int radix, vec quarter) {
@@ -66,7 +68,7 @@ static void fft(const lf_fft *plan, float *data, float *out) {
         const float *root = lf_root(roots, 0, k);
         vec x[8];
         UNROLLED for (int c = 0; c < C; c++) x[c] = vload(data + (REVERSED[c] * C / 8 * groups + reversed) * W);
-        transpose(x);
+        vtranspose(x);
         UNROLLED for (int c = 1; c < C; c++) x[c] = product(x[c], vload(lf_root(root, c, 0)));
         butterfly(x, C, quarter);
         UNROLLED for (int c = 0; c < C; c++) vstore(out + 2 * (k + REVERSED[c] * C / 8 * rows), x[c]);
@@ -78,7 +80,7 @@ static void deal(float *out, ptrdiff_t apart, const float *in, int rows, ptrdiff
         for (ptrdiff_t i = 0; i < n; i += C) {
             vec x[C];
             UNROLLED for (int c = 0; c < C; c++) x[c] = vload(in + 2 * ((i + c) * rows + first));
-            transpose(x);
+            vtranspose(x);
             UNROLLED for (int c = 0; c < C; c++)
                 if (first + c < rows) vstore(out + 2 * ((first + c) * apart + i), x[c]);
         }
@@ -93,24 +95,31 @@ static void join(float *data, const float *twiddles, const float *roots, int row
         for (int r = 1; r <= half; r++)
             for (int part = 0; part < 2; part++)
                 factors[k][r][part] = roots[2 * (k * r % rows) + part] * (2 * r == rows ? .5f : 1);
-    for (ptrdiff_t i = 0; i < row; i += W) {
-        vec sums[LF_MAX_ROWS / 2 + 1], differences[LF_MAX_ROWS / 2 + 1];
-        const vec first = product(vload(data + i), vload(twiddles + i));
-        for (int r = 1; r <= half; r++) {
-            const ptrdiff_t low = r * row + i, high = (rows - r) * row + i;
-            const vec a = product(vload(data + low), vload(twiddles + low));
-            const vec b = product(vload(data + high), vload(twiddles + high));
-            sums[r] = vadd(a, b);
-            differences[r] = times_j(vsub(a, b));
-        }
-        for (int k = 0; k <= half; k++) {
-            vec even = first, odd = vset(0);
-            for (int r = 1; r <= half; r++) {
-                even = vfma(vset(factors[k][r][0]), sums[r], even);
-                odd = vfma(vset(factors[k][r][1]), differences[r], odd);
+    /* All rows fall into one set of the cache, so each line is used up in one visit. */
+    for (ptrdiff_t i = 0; i < row; i += LINE * W) {
+        vec first[LINE], sums[LF_MAX_ROWS / 2 + 1][LINE], differences[LF_MAX_ROWS / 2 + 1][LINE];
+        const float *twiddle = twiddles + i * rows;
+        UNROLLED for (int j = 0; j < LINE; j++) first[j] = vload(data + i + j * W);
+        for (int r = 1; r <= half; r++)
+            UNROLLED for (int j = 0; j < LINE; j++) {
+                const int s = rows - r;
+                const vec a = product(vload(data + r * row + i + j * W), vload(twiddle + (r * LINE + j) * W));
+                const vec b = product(vload(data + s * row + i + j * W), vload(twiddle + (s * LINE + j) * W));
+                sums[r][j] = vadd(a, b);
+                differences[r][j] = times_j(vsub(a, b));
             }
-            vstore(data + k * row + i, vadd(even, odd));
-            if (k) vstore(data + (rows - k) * row + i, vsub(even, odd));
+        for (int k = 0; k <= half; k++) {
+            vec even[LINE], odd[LINE];
+            UNROLLED for (int j = 0; j < LINE; j++) even[j] = first[j], odd[j] = vset(0);
+            for (int r = 1; r <= half; r++)
+                UNROLLED for (int j = 0; j < LINE; j++) {
+                    even[j] = vfma(vset(factors[k][r][0]), sums[r][j], even[j]);
+                    odd[j] = vfma(vset(factors[k][r][1]), differences[r][j], odd[j]);
+                }
+            UNROLLED for (int j = 0; j < LINE; j++) vstore(data + k * row + i + j * W, vadd(even[j], odd[j]));
+            if (k)
+                UNROLLED for (int j = 0; j < LINE; j++)
+                    vstore(data + (rows - k) * row + i + j * W, vsub(even[j], odd[j]));
         }
     }
 }

@@ -91,7 +91,8 @@ typedef struct {
     /* The unscaled DFT of `data`, which it spoils. */
     void (*fft)(const lf_fft *plan, lf_iq *data, lf_iq *out);
     /* The last pass of an FFT, in place on `rows` (at most LF_MAX_ROWS) rows of n samples, a multiple
-     * of 8: multiply by `twiddles`, then take the DFT of each column. roots[k] is exp(-2 pi j k / rows). */
+     * of 8: multiply sample i of each row r but the first by twiddles[i / 8][r][i % 8], then take the DFT of each
+     * column. roots[k] is exp(-2 pi j k / rows). */
     void (*join)(lf_iq *data, const lf_iq *twiddles, const lf_iq *roots, int rows, ptrdiff_t n);
     /* Returns the energy, and stores the highest power. */
     float (*level)(float *highest, const lf_iq *in, ptrdiff_t n);

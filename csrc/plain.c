@@ -137,8 +137,11 @@ static void fft(const lf_fft *plan, float *data, float *out) {
 
 static void join(float *data, const float *twiddles, const float *roots, int rows, ptrdiff_t n) {
     for (ptrdiff_t i = 0; i < 2 * n; i += 2) {
+        const float *twiddle = twiddles + i / 16 * 16 * rows + i % 16;
         float column[2 * LF_MAX_ROWS];
-        for (int r = 0; r < rows; r++) multiply(column + 2 * r, data + 2 * r * n + i, twiddles + 2 * r * n + i, 0, 1);
+        column[0] = data[i];
+        column[1] = data[i + 1];
+        for (int r = 1; r < rows; r++) multiply(column + 2 * r, data + 2 * r * n + i, twiddle + 16 * r, 0, 1);
         for (int k = 0; k < rows; k++) {
             float re = 0, im = 0;
             for (int r = 0, at = 0; r < rows; r++, at += at + k < rows ? k : k - rows) {

@@ -3,6 +3,7 @@
  */
 
 #define C (W / 2) /* complex samples in a vector */
+#define UNROLLED _Pragma("GCC unroll 8")
 
 static inline vec times_j(vec a) { return vmul(vswap(a), vpair(-1, 1)); }
 
@@ -52,31 +53,57 @@ static void split(float *even, float *odd, const float *in, ptrdiff_t n) {
     if (i < 2 * n) lf_plain.split(even + i, odd + i, in + 2 * i, n - i / 2);
 }
 
+/* A half-band filter is limited by its loads, most of all by those that straddle cache lines. `inner_taps` adds
+ * the taps for which some can be saved to SUMS vectors of output, and returns how many pairs those are. */
+#ifdef vshifted
+#define SUMS 4
+
+/* The early samples come out of registers. */
+static inline int inner_taps(vec *sum, const float *side, const float *taps, int pairs) {
+    const int inner = pairs < C ? pairs : C;
+    vec held[SUMS + 1];
+    held[0] = vload_last(side - W, 2 * inner);
+    for (int j = 0; j < SUMS; j++) held[j + 1] = vload(side + j * W);
+    for (int k = 0; k < inner; k++) {
+        const vec tap = vset(taps[k]);
+        for (int j = 0; j < SUMS; j++)
+            sum[j] = vfma(tap, vadd(vload(side + 2 * k + j * W), vshifted(held[j], held[j + 1], W - 2 - 2 * k)), sum[j]);
+    }
+    return inner;
+}
+#else
+#define SUMS 8
+
+/* The late samples of tap k are the early ones of tap C - 1 - k in the next vector. */
+static inline int inner_taps(vec *sum, const float *side, const float *taps, int pairs) {
+    if (pairs < C) return 0;
+    for (int k = 0; k < C / 2; k++) {
+        const float *low = side + 2 * k, *high = side + W - 2 - 2 * k;
+        const vec low_tap = vset(taps[k]), high_tap = vset(taps[C - 1 - k]);
+        vec last_low = vload(low - W), last_high = vload(high - W);
+        for (int j = 0; j < SUMS; j++) {
+            const vec a = vkeep(vload(low + j * W)), b = vkeep(vload(high + j * W));
+            sum[j] = vfma(high_tap, vadd(b, last_low), vfma(low_tap, vadd(a, last_high), sum[j]));
+            last_low = a;
+            last_high = b;
+        }
+    }
+    return C;
+}
+#endif
+
 static void halfband(float *out, const float *centre, const float *side, const float *taps, int pairs,
                      ptrdiff_t n) {
     ptrdiff_t i = 0;
-    for (; i + 4 * W <= 2 * n; i += 4 * W) {
-        vec sum[4];
-        int k = 0;
-        for (int j = 0; j < 4; j++) sum[j] = vmul(vset(.5f), vload(centre + i + j * W));
-#ifdef vshifted
-        /* Loads that straddle cache lines are the limit, so the early samples come out of registers. */
-        vec held[5];
-        held[0] = vload_last(side + i - W, pairs < C ? 2 * pairs : W);
-        for (int j = 0; j < 4; j++) held[j + 1] = vload(side + i + j * W);
-        for (; k < pairs && k < C; k++) {
-            const vec tap = vset(taps[k]);
-            for (int j = 0; j < 4; j++)
-                sum[j] = vfma(tap, vadd(vload(side + i + 2 * k + j * W), vshifted(held[j], held[j + 1], W - 2 - 2 * k)),
-                              sum[j]);
-        }
-#endif
-        for (; k < pairs; k++) {
+    for (; i + SUMS * W <= 2 * n; i += SUMS * W) {
+        vec sum[SUMS];
+        for (int j = 0; j < SUMS; j++) sum[j] = vmul(vset(.5f), vload(centre + i + j * W));
+        for (int k = inner_taps(sum, side + i, taps, pairs); k < pairs; k++) {
             const float *late = side + i + 2 * k, *early = side + i - 2 - 2 * k;
             const vec tap = vset(taps[k]);
-            for (int j = 0; j < 4; j++) sum[j] = vfma(tap, vadd(vload(late + j * W), vload(early + j * W)), sum[j]);
+            for (int j = 0; j < SUMS; j++) sum[j] = vfma(tap, vadd(vload(late + j * W), vload(early + j * W)), sum[j]);
         }
-        for (int j = 0; j < 4; j++) vstore(out + i + j * W, sum[j]);
+        for (int j = 0; j < SUMS; j++) vstore(out + i + j * W, sum[j]);
     }
     if (i < 2 * n) lf_plain.halfband(out + i, centre + i, side + i, taps, pairs, n - i / 2);
 }
@@ -112,13 +139,11 @@ static void interpolate(float *out, const float *even, const float *odd, const f
 }
 
 static float multiply(float *out, const float *a, const float *b, int conjugate, ptrdiff_t n) {
-    const vec straight = vpair(1, conjugate ? -1.f : 1.f), crossed = vpair(conjugate ? 1.f : -1.f, 1);
     vec energy[2] = {vset(0), vset(0)};
     ptrdiff_t i = 0;
     while (i + 2 * W <= 2 * n)
         for (int j = 0; j < 2; j++, i += W) {
-            const vec x = vload(a + i), y = vload(b + i);
-            const vec z = vfma(vreal(y), vmul(x, straight), vmul(vimag(y), vmul(vswap(x), crossed)));
+            const vec x = vload(a + i), z = product(conjugate ? vmul(x, vpair(1, -1)) : x, vload(b + i));
             vstore(out + i, z);
             energy[j] = vfma(z, z, energy[j]);
         }
@@ -128,26 +153,29 @@ static float multiply(float *out, const float *a, const float *b, int conjugate,
 
 static inline void rotate(float *out, const float *in, const float *start, const float *step, ptrdiff_t n,
                           int add) {
-    /* Lane k starts at start * step^k, built from the bits of k. Two phasors hide the latency. */
-    vec phasor = vpair(start[0], start[1]), stride = vpair(step[0], step[1]);
+    /* Lane k starts at start * step^k, built from the bits of k. Four phasors hide the latency. */
+    vec phasor[4] = {vpair(start[0], start[1])}, stride = vpair(step[0], step[1]);
     for (int bit = 2; bit < W; bit *= 2) {
-        phasor = vwhere_bit(bit, product(phasor, stride), phasor);
+        phasor[0] = vwhere_bit(bit, product(phasor[0], stride), phasor[0]);
         stride = product(stride, stride);
     }
-    vec second = product(phasor, stride);
+    phasor[1] = product(phasor[0], stride);
+    stride = product(stride, stride);
+    phasor[2] = product(phasor[0], stride);
+    phasor[3] = product(phasor[1], stride);
     stride = product(stride, stride);
     ptrdiff_t i = 0;
-    for (; i + 2 * W <= 2 * n; i += 2 * W) {
-        const vec x = product(phasor, vload(in + i)), y = product(second, vload(in + i + W));
-        vstore(out + i, add ? vadd(x, vload(out + i)) : x);
-        vstore(out + i + W, add ? vadd(y, vload(out + i + W)) : y);
-        phasor = product(phasor, stride);
-        second = product(second, stride);
-    }
+    while (i + 4 * W <= 2 * n)
+        UNROLLED for (int j = 0; j < 4; j++, i += W) {
+            const vec x = product(vload(in + i), phasor[j]);
+            vstore(out + i, add ? vadd(x, vload(out + i)) : x);
+            phasor[j] = product(phasor[j], stride);
+        }
     /* Subtraction works in short runs of any length, so here the tail is a vector too. */
-    for (; i < 2 * n; i += W, phasor = second) {
+    UNROLLED for (int j = 0; j < 4; j++, i += W) {
+        if (i >= 2 * n) break;
         const int left = 2 * n - i < W ? (int)(2 * n - i) : W;
-        const vec x = product(phasor, vload_part(in + i, left));
+        const vec x = product(vload_part(in + i, left), phasor[j]);
         vstore_part(out + i, add ? vadd(x, vload_part(out + i, left)) : x, left);
     }
 }

@@ -170,7 +170,7 @@ class Receiver:
     @property
     def block_size(self) -> int:
         """The number of samples to a `feed` that runs fastest."""
-        return 1 << 15 if len(self.channels) == 1 else BATCH
+        return 1 << 18 if len(self.channels) == 1 else BATCH
 
     @property
     def stats(self) -> Stats:

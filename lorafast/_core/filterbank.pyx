@@ -57,7 +57,8 @@ cdef class Filterbank:
         self.forward = plan_spoiling_fft(self.arena, size // self.rows, False)
         self.inverse = plan_spoiling_fft(self.arena, self.narrow, True)
         angles = -2j * np.pi * np.arange(self.rows)[:, None]
-        twiddles = np.exp(angles * np.arange(size // self.rows) / size)
+        columns = np.arange(size // self.rows if self.rows > 1 else 0).reshape(-1, 1, 8)
+        twiddles = np.exp(angles * columns / size)
         self.twiddles = <iq*>self.arena.copy(twiddles.astype(np.complex64))
         self.roots = <iq*>self.arena.copy(np.exp(angles / self.rows).astype(np.complex64))
         self.weights = <iq*>self.arena.copy(np.asarray(weights / size, np.complex64))
