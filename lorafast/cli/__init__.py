@@ -8,6 +8,7 @@ import os
 import sys
 from contextlib import suppress
 from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 import click
@@ -18,6 +19,15 @@ from lorafast.cli import messages, signals
 _COMMANDS = ("demo", "rx", "tx", "scan", "plot", "sim", "testbed")
 # These libraries start a spinning thread per core when they load, and nothing here needs one.
 _POOL_SIZES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+# pyFFTW always loads this part, and with it SciPy and Dask. That would double the start-up of `rx`.
+_UNUSED_MODULE = "pyfftw.interfaces"
+
+
+def _shorten_imports() -> None:
+    """Only for the command's own process: a program that imports lorafast may want all of these."""
+    for variable in _POOL_SIZES:
+        os.environ.setdefault(variable, "1")
+    sys.modules.setdefault(_UNUSED_MODULE, ModuleType(_UNUSED_MODULE))
 
 
 def _drop_unwritable_stdout() -> None:
@@ -37,8 +47,7 @@ class _Commands(click.Group):
         return getattr(import_module(f"{__name__}.{cmd_name}"), cmd_name) if cmd_name in _COMMANDS else None
 
     def invoke(self, ctx: click.Context) -> Any:
-        for variable in _POOL_SIZES:
-            os.environ.setdefault(variable, "1")
+        _shorten_imports()
         try:
             with signals.terminate_like_ctrl_c(), messages.logged_to_stderr():
                 return super().invoke(ctx)

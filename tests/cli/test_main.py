@@ -23,6 +23,19 @@ sys.exit(" ".join({{"numpy", "scipy", "pyfftw", "matplotlib", "tqdm"}} & set(sys
     assert (done.returncode, done.stderr) == (0, "")
 
 
+def test_decoding_loads_neither_scipy_nor_dask(tmp_path):
+    (tmp_path / "silence.cf32").write_bytes(bytes(8000))
+    script = """
+import sys
+from lorafast.cli import main
+main(["rx", "silence.cf32", "--rate", "1M"], standalone_mode=False)
+print(*sorted({"dask", "pyfftw", "scipy.fft"} & set(sys.modules)))
+"""
+    command = [sys.executable, "-c", script]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=60)
+    assert done.stdout == "pyfftw\n", done.stderr
+
+
 def test_version_names_the_kernels(run):
     assert re.fullmatch(r"lorafast \d\S+ \((plain|avx2|avx512|neon) kernels\)\n", run("--version").out)
 
