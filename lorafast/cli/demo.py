@@ -1,8 +1,8 @@
 """`lorafast demo`: sends frames through the simulated radio, and receives them through the real loop."""
 
 import sys
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import click
 
@@ -15,53 +15,65 @@ from lorafast.phy import Phy
 if TYPE_CHECKING:
     from lorafast.radio import Radio
 
-# The three channels that every EU868 device knows.
-_FREQS = (868.1e6, 868.3e6, 868.5e6)
+
+class _Frame(NamedTuple):
+    payload: bytes
+    phy: Phy
+    freq: float
+    snr_db: float
+
+
+# On the channels that every EU868 device knows. The weakest are a few dB above what their SF can decode.
+_FRAMES = (
+    _Frame(b"hello, world", Phy(sf=7), 868.1e6, 20),
+    _Frame(b"any SF, on any channel", Phy(sf=5, sync_word=0x34), 868.5e6, 10),
+    _Frame(b"either polarity", Phy(sf=8, cr="4/8", inverted=True), 868.3e6, 5),
+    _Frame(bytes.fromhex("40dec0ad0b8001000a5f"), Phy(sf=7, sync_word=0x34), 868.5e6, 0),
+    _Frame(b"below the noise", Phy(sf=9), 868.1e6, -10),
+    _Frame(b"far below", Phy(sf=10), 868.3e6, -15),
+)
 # With this loss, a transmit gain of 30 dB gives an SNR of 0 dB.
 _LOSS_DB = 30
-# Payload, settings, channel and SNR in dB. The weakest are a few dB above what their SF can decode.
-_FRAMES = (
-    (b"hello, world", Phy(sf=7), 0, 20),
-    (b"any SF, on any channel", Phy(sf=5, sync_word=0x34), 2, 10),
-    (b"either polarity", Phy(sf=8, cr="4/8", inverted=True), 1, 5),
-    (bytes.fromhex("40dec0ad0b8001000a5f"), Phy(sf=7, sync_word=0x34), 2, 0),
-    (b"below the noise", Phy(sf=9), 0, -10),
-    (b"far below", Phy(sf=10), 1, -15),
-)
 # How long to listen on after the last frame, should one be missing.
 _LINGER_S = 1.0
 _SLICE_S = 0.1
 
 
-def _exchange(radio: "Radio") -> Iterator[Packet]:
+def _exchange(radio: "Radio", frames: Sequence[_Frame]) -> Iterator[Packet]:
     """Queue the frames, and listen until they are over."""
-    *_, last = (
-        radio.send(payload, phy, freq=_FREQS[channel], gain=snr_db + _LOSS_DB)
-        for payload, phy, channel, snr_db in _FRAMES
-    )
+    *_, last = (radio.send(f.payload, f.phy, freq=f.freq, gain=f.snr_db + _LOSS_DB) for f in frames)
     while not last.done:
         yield from radio.listen(_SLICE_S)
     radio.stop(at=radio.now_s + _LINGER_S)
     yield from radio.listen()
 
 
+def _play(frames: Sequence[_Frame], channels: list[Channel]) -> tuple[list[_Frame], "Radio"]:
+    """Print the packets. Returns the frames that did not arrive, and the closed radio."""
+    from lorafast.outputs.text import TextOutput
+    from lorafast.radio import Radio
+
+    output, missing = TextOutput(sys.stdout), list(frames)
+    with Radio(f"sim:traffic=0,loss={_LOSS_DB}", channels=channels) as radio:
+        for packet in _exchange(radio, frames):
+            output.write(packet)
+            missing = [frame for frame in missing if not (packet.crc_ok and packet.payload == frame.payload)]
+            if not missing:
+                break
+    return missing, radio
+
+
 @click.command()
 def demo() -> None:
     """Send and receive frames on a simulated radio. Needs no hardware."""
     from lorafast.cli import live
-    from lorafast.outputs.text import TextOutput
-    from lorafast.radio import Radio
 
-    output, missing = TextOutput(sys.stdout), {payload for payload, *_ in _FRAMES}
-    with Radio(f"sim:traffic=0,loss={_LOSS_DB}", channels=[Channel(freq=freq) for freq in _FREQS]) as radio:
-        messages.say(f"Sending {len(_FRAMES)} frames on a simulated radio, and listening for SF5 to SF12:")
-        for packet in _exchange(radio):
-            output.write(packet)
-            if packet.crc_ok:
-                missing.discard(packet.payload)
-            if not missing:
-                break
-        stats = radio.stats
+    messages.say(f"Sending {len(_FRAMES)} frames on a simulated radio, and listening for SF5 to SF12:")
+    missing, radio = _play(_FRAMES, [Channel(freq=freq) for freq in sorted({f.freq for f in _FRAMES})])
+    if missing and radio.stats.overruns:
+        messages.say("This machine is too slow for that. Sending the rest again, on one channel and SF each:")
+        missing = [f for f in missing if _play([f], [Channel(freq=f.freq, sfs=(f.phy.sf,))])[0]]
+    stats = radio.stats
     received = f"{len(_FRAMES) - len(missing)} of {len(_FRAMES)} frames, {live.losses(stats, radio.rate)}"
     if missing:
         raise LorafastError(f"the demo received only {received}")
