@@ -57,7 +57,7 @@ cdef class Drain(Lane):
 
     cdef readonly int64_t count
 
-    def __init__(self):
+    def __init__(self, *_unused):
         pass
 
     cdef void push(self, const iq* samples, int count, iq gain, int64_t stamp) noexcept nogil:
