@@ -68,12 +68,13 @@ def test_a_command_that_fails_or_hangs_is_reported(code, reason):
 
 
 @pytest.mark.slow
-def test_a_quick_run_prints_its_tables_and_saves_them(tmp_path):
+def test_a_quick_run_prints_its_tables_and_saves_them(tmp_path, monkeypatch):
     # A copy of the harness alone, so that it measures the lorafast that the tests import.
     (tmp_path / "bench").symlink_to(CHECKOUT / "bench")
     parts = ["busy", "gateway", "scaling", "hostile", "kernels", "sensitivity", "steps", "wideband", "trust"]
     flags = ["--quick", "--no-peers", "--json=result.json", "--plot=loss.png"]
     command = [sys.executable, "-m", "bench", *parts, *flags]
+    monkeypatch.delenv("PYTHONSAFEPATH", raising=False)
     printed = subprocess.run(command, cwd=tmp_path, stdout=subprocess.PIPE, text=True, check=True).stdout
     result = json.loads((tmp_path / "result.json").read_text())
     tables = [Table.from_json(table) for table in result["tables"]]
