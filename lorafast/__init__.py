@@ -6,6 +6,10 @@ Names load on first use, so that the command line starts without NumPy and FFTW.
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
+from lorafast._locate import built_folder as _built_folder
+
+__path__ = [_built_folder(__path__[0])]
+
 if _TYPE_CHECKING:
     from lorafast import lab, stages
     from lorafast.channels import Channel

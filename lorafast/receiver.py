@@ -28,7 +28,7 @@ MAX_THREADS = 256
 METHODS = ("best", "paper")
 REJECTIONS = {
     "no_downchirps": "a preamble led to no frame; check the frequency and the bandwidth",
-    "bad_header": "the header was unreadable; if the frames have none, give their length as implicit",
+    "bad_header": "the header was unreadable; if the frames have none, give their length with --implicit",
     "sync_word": "the sync word was not the one asked for; leave it unset to keep them all",
     "signal_lost": "the signal ended before the frame did; look for lost samples or fading",
     "truncated": "the samples ended inside the frame",
@@ -85,7 +85,10 @@ def _channels_that_fit(
                 f"no channel fits in {span}: the first is {channel.bw / 1e3:g} kHz wide and "
                 f"{offset_of(channel, center) / 1e3:g} kHz from the centre; check rate, center and bw"
             )
-        places = ", ".join(dict.fromkeys(_place(channel, center) for channel in kept))
+        names = (
+            _place(c, center) + (f" ({c.bw / 1e3:g} kHz wide)" if c.bw != kept[0].bw else "") for c in kept
+        )
+        places = ", ".join(dict.fromkeys(names))
         _log.warning("%d of %d channels fit in %s: %s", len(kept), len(asked), span, places)
     return kept
 

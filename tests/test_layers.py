@@ -9,7 +9,7 @@ from importlib.util import resolve_name
 from pathlib import Path
 
 PACKAGE = Path(__file__).parents[1] / "lorafast"
-HELPERS = {"errors", "_checks", "_text", "_turns"}
+HELPERS = {"errors", "_checks", "_locate", "_text", "_turns"}
 MODEM = {"phy", "packet", "channels", "transmitter", "receiver", "stages", "_stream", "_frontend", "_workers"}
 SURROUNDINGS = {"lab", "survey", "radio", "recordings", "outputs", "plans", "oneshot"}
 # A part of the package may import from its own layer and from later ones, but never in a circle.

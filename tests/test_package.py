@@ -1,6 +1,10 @@
 """The installed package is whole, and declares what it needs."""
 
+import os
 import re
+import shutil
+import subprocess
+import sys
 import tomllib
 from importlib import import_module
 from pathlib import Path
@@ -35,6 +39,15 @@ def test_each_public_name_loads_and_no_other():
         assert getattr(lorafast, name).__name__.rpartition(".")[2] == name
     with pytest.raises(AttributeError, match="no attribute 'demodulate'"):
         lorafast.demodulate  # noqa: B018
+
+
+def test_a_clone_does_not_hide_the_installed_package(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "lorafast", tmp_path / "lorafast", ignore=shutil.ignore_patterns("*.so", "*.pyd"))
+    monkeypatch.delenv("PYTHONSAFEPATH", raising=False)
+    monkeypatch.setenv("PYTHONPATH", str(INSTALLED.parent), prepend=os.pathsep)
+    script = "import lorafast as lf; print(lf.__file__, len(lf.modulate(b'')) > 0)"
+    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
+    assert done.stdout == f"{tmp_path / 'lorafast' / '__init__.py'} True\n", done.stderr
 
 
 def test_version_is_the_declared_one():

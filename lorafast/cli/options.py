@@ -18,6 +18,8 @@ from lorafast.phy import CODING_RATES, MAX_LENGTH, MAX_SF, MIN_SF, SF6_LAYOUTS, 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 # Far more than any sweep or band has, and few enough to hold in memory.
 _MAX_LIST = 10_000
+# A smaller centre frequency is most likely one in MHz.
+_LEAST_LIKELY_CENTER = 10e3
 
 
 class Parsed(click.ParamType):  # type: ignore[type-arg]
@@ -91,8 +93,16 @@ def _share(text: str) -> float:
     return share
 
 
+def _center(text: str) -> float:
+    hz: float = HZ.parse(text)
+    if 0 < hz < _LEAST_LIKELY_CENTER:
+        messages.say(f"warning: --center is {hz:g} Hz; did you mean {hz:g}M?")
+    return hz
+
+
 NUMBER = Parsed("number", parse_number)
 HZ = Parsed("hz", lambda text: parse_number(text, "Hz|S/s|sps"))
+CENTER = Parsed("hz", _center)
 DB = Parsed("db", lambda text: parse_number(text, "dB"))
 SECONDS = Parsed("seconds", _seconds)
 SHARE = Parsed("share", _share)
@@ -201,7 +211,9 @@ sample_options = group(
     dict,
     [
         flag("--rate", type=HZ, help="Sample rate.  [default: from the file; for a radio, to fit]"),
-        flag("--center", type=HZ, help="Centre frequency.  [default: from the file; for a radio, to fit]"),
+        flag(
+            "--center", type=CENTER, help="Centre frequency.  [default: from the file; for a radio, to fit]"
+        ),
         flag("--format", metavar="TYPE", help="cf32, cs16, cs8, cu8 or a SigMF type like ci16_be."),
     ],
 )

@@ -45,9 +45,10 @@ def _frames(recording: "Recording", start: int, stop: int, channels: list[Channe
     from lorafast.cli.surveying import frames_in
     from lorafast.recordings import Playback
     from lorafast.survey.echoes import without_echoes
+    from lorafast.survey.findings import on_their_channels
 
     if channels is None:
-        return without_echoes(frames_in(recording, start, stop))
+        return on_their_channels(without_echoes(frames_in(recording, start, stop)), recording.rate)
     playback, frames = Playback(recording, start=start, stop=stop, channels=channels), []
     with messages.progress(recording.name, stop - start) as bar:
         for packets in playback.batches():
@@ -121,6 +122,8 @@ def plot(
         for index, frame in enumerate(frames, 1):
             if number in (None, index):
                 click.echo(f"{index:3}  {text_line(frame)}".encode(errors="backslashreplace"))
+        if not frames:
+            messages.say(f"{recording.name}: no frame to mark; lorafast scan says what to check")
         if number is None:
             _save(spectrogram.overview(recording, first, stop, frames), path)
         elif number > len(frames):

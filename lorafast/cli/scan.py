@@ -69,9 +69,11 @@ def _report(
 def _conclude(recording: "Recording", samples: int, found: bool) -> None:
     scanned = f"{samples / recording.rate:.2f} s at {with_prefix(recording.rate, 'S/s')}"
     messages.say(f"{recording.name}: {'scanned' if found else 'no LoRa frame in'} {scanned}")
-    if not found and samples:
-        for step in (recording.doubt() or "Check --rate: at a wrong one, no bandwidth fits.", *_NEXT_STEPS):
-            messages.say(f"  {step}")
+    doubt = recording.doubt()
+    steps = [doubt or "Check --rate: at a wrong one, the bandwidths do not fit.", *_NEXT_STEPS]
+    # A strong frame can survive a wrong format, and then has the wrong frequency and bandwidth.
+    for step in filter(None, [doubt] if found else steps * bool(samples)):
+        messages.say(f"  {step}")
 
 
 @click.command()

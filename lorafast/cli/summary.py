@@ -3,6 +3,8 @@
 import shlex
 from collections.abc import Iterable, Sequence
 
+import click
+
 from lorafast._text import counted, with_prefix
 from lorafast.channels import ALL_SFS, Channel
 from lorafast.cli import messages, options
@@ -33,7 +35,8 @@ def next_steps(channels: Sequence[Channel], scan: str) -> list[str]:
     tried = f"{' and '.join(widths)} {'was' if len(widths) == 1 else 'were'} tried"
     steps = [f"Only {tried}. To find the frequency and bandwidth, run: {scan}"]
     if flags := _narrowing_flags(channels):
-        steps.append(f"These settings narrow the search: {', '.join(flags)}.")
+        planned = " A --plan sets some of them." if click.get_current_context().params.get("plan") else ""
+        steps.append(f"These settings narrow the search: {', '.join(flags)}.{planned}")
     return steps
 
 

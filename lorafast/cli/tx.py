@@ -95,7 +95,7 @@ def _to_file(
 @click.option("--interval", type=options.SECONDS, default=0.0, help="From one frame's start to the next.")
 @options.duty_cycle_option
 @click.option("--rate", type=options.HZ, help="Sample rate.  [default: 1M; for a radio, to fit]")
-@click.option("--center", type=options.HZ, help="A recording's centre frequency.  [default: --freq]")
+@click.option("--center", type=options.CENTER, help="A recording's centre frequency.  [default: --freq]")
 @click.option("--format", metavar="TYPE", help="cf32, cs16, cs8, cu8, ...  [default: from the extension]")
 @click.option("--overwrite", is_flag=True, help="Replace TARGET if it exists.")
 @options.radio_options

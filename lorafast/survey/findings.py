@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import median
 
 from lorafast._text import with_prefix
@@ -44,6 +44,19 @@ def summarise(frames: Iterable[Packet], rate: float) -> list[Signal]:
             snr_db = round(median(frame.snr_db for frame in alike), 1)
             signals.append(Signal(freq, offset, *kind, len(alike), failed, snr_db))
     return sorted(signals, key=lambda s: (s.freq_hz or s.offset_hz, s.bw_hz, s.sf, s.inverted, s.sync_word))
+
+
+def on_their_channels(frames: Iterable[Packet], rate: float) -> list[Packet]:
+    """The frames in order of their starts, as heard on the channels that `summarise` names."""
+    moved = []
+    for channel in _channels(frames):
+        freq, offset = _place(channel, rate)
+        for frame in channel:
+            cfo_hz = _carrier(frame) - (offset if freq is None else freq)
+            moved.append(
+                replace(frame, freq_hz=freq, offset_hz=carrier_offset(frame) - cfo_hz, cfo_hz=cfo_hz)
+            )
+    return sorted(moved, key=lambda frame: frame.start_s)
 
 
 def _carrier(frame: Packet) -> float:

@@ -46,3 +46,9 @@ def test_a_mistake_is_named_and_writes_nothing(run, recording, tmp_path, flags, 
     result = run(f"plot {flags}", recording)
     assert result.status == status and words in result.err
     assert set(tmp_path.iterdir()) == before and (tmp_path / "two.png").read_text() == "precious"
+
+
+def test_frames_are_listed_on_the_channel_that_scan_names(run):
+    assert run("tx off.cf32 --rate 500k --center 868M --freq 868.0073M --text hello").status == 0
+    line = " ".join(run("plot off.cf32 --rate 500k --center 868M").out.split())
+    assert "868.007 MHz" in line and "CFO +0.3 kHz" in line

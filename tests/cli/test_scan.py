@@ -98,3 +98,15 @@ def test_each_real_recording_is_found_from_its_rate_alone_and_then_decoded(run, 
         assert signal["offset_hz"] == pytest.approx(entry["offset"], abs=15e3), entry["file"]
         packets = run("rx --json", *shlex.split(result.err.splitlines()[0])[2:]).packets
         assert sorted(packet["payload"] for packet in packets) == sorted(entry["payloads"]), entry["file"]
+
+
+def test_a_wrong_format_is_doubted_even_if_frames_come_through(run, tmp_path):
+    samples = on_air(b"one", 0) + np.random.default_rng(1).normal(0, 0.1, (1, 2)) @ [1, 1j]
+    (samples / 3).astype(np.complex64).tofile(tmp_path / "floats.iq")
+    result = run("scan floats.iq --rate 1M --format cs16")
+    assert "bandwidth" in result.out
+    assert "look like cf32" in result.err
+
+
+def test_a_centre_without_its_prefix_is_doubted(run, capture):
+    assert "did you mean 868.4M?" in run("scan --rate 1M --center 868.4", capture).err
