@@ -30,8 +30,8 @@ _HOP_S, _HOP_SIZES = 10e-3, (128, 1024)
 # The filter bank's response is this many output samples long, and 6 dB down at this many bandwidths.
 _OVERLAP, _BANK_EDGE = 32, 0.85
 _MOST_NARROW, _MOST_WIDE = 512, 1 << 20
-# Threads meet twice in a batch. With a quarter of this, that costs a fifth more CPU time.
-BATCH = 1 << 20
+# Threads meet twice in a batch. With a quarter of this, two of them are up to a tenth slower.
+BATCH = 1 << 22
 # Measured, in ns per input sample: a mixer with its cascade, and a forward FFT.
 _CASCADE_COST, _BANK_COST = 2.0, 5.0
 

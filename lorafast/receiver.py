@@ -106,7 +106,11 @@ def _is_copy(packet: Packet, first: Packet) -> bool:
     fainter = packet.rssi_dbfs < first.rssi_dbfs - _GHOST_DB
     if packet.payload == first.payload:
         return fainter or apart_hz < packet.bw_hz / 2
-    return fainter and packet.crc_ok is False and len(packet.payload) == len(first.payload)
+    # A channel that overlaps the frame's own hears a part of each chirp.
+    in_part = (
+        0 < abs(packet.offset_hz - first.offset_hz) < packet.bw_hz and packet.rssi_dbfs < first.rssi_dbfs
+    )
+    return (fainter or in_part) and packet.crc_ok is False and len(packet.payload) == len(first.payload)
 
 
 class Receiver:

@@ -15,6 +15,9 @@ from lorafast.radio.ring import Block
 from lorafast.radio.stats import RadioStats
 from lorafast.radio.stream import Tap
 
+# `listen` reads up to two such steps past the end of its duration.
+_STEP_S = 0.05
+
 
 class _Watcher:
     """Stands where Playback would write a copy, to follow its position and show its samples."""
@@ -44,8 +47,9 @@ class Replay:
         decoding: dict[str, Any],
     ) -> None:
         self._recording = recordings.open_recording(source, rate=rate, center=center, format=format)
-        self._playback, self._watcher = recordings.Playback(self._recording, **decoding), _Watcher()
-        self._playback.copy = self._watcher
+        step = math.ceil(_STEP_S * self._recording.rate)
+        self._playback = recordings.Playback(self._recording, largest_block=step, **decoding)
+        self._playback.copy = self._watcher = _Watcher()
         self.rate, self.center = self._recording.rate, self._recording.center
         self.channels = tuple(self._playback.channels)
         self._batches = cast(Generator[list[Packet], None, None], self._playback.batches())

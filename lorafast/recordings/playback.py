@@ -1,6 +1,7 @@
 """Feeds a recording to receivers: a new one wherever the recorder retuned."""
 
 import logging
+import sys
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
@@ -54,6 +55,7 @@ class Playback:
     """The packets of a recording from sample `start` up to `stop`, timed from its first sample.
 
     `receiver` is the class to decode with, and takes `settings`. `copy`, once set, gets every sample read.
+    A block is the size that runs fastest, but at most `largest_block`.
     """
 
     def __init__(
@@ -64,6 +66,7 @@ class Playback:
         stop: int | None = None,
         channels: Channel | Iterable[Channel] | None = None,
         receiver: "Callable[..., Receiver] | None" = None,
+        largest_block: int = sys.maxsize,
         **settings: Any,
     ) -> None:
         from lorafast.receiver import Receiver
@@ -76,6 +79,7 @@ class Playback:
         if not self.channels or not all(isinstance(channel, Channel) for channel in self.channels):
             raise ValueError(f"channels must be a Channel or several, not {channels!r}")
         self._range, self._make, self._settings = (start, stop), receiver or Receiver, settings
+        self._largest_block = largest_block
         self._centers = {capture.center for capture in recording.captures}
         if not any(map(self._fitting, self._centers)):
             raise ValueError(f"{recording.name}: {_misfit(recording, self.channels[0])}")
@@ -141,7 +145,7 @@ class Playback:
         yield receiver.flush()
 
     def _read(self, receiver: "Receiver", file: File, spans: list[_Span]) -> Iterator[list[Packet]]:
-        lost = spans[0][0].lost
+        lost, size = spans[0][0].lost, min(receiver.block_size, self._largest_block)
         for capture, self.position, last in spans:
             if gap := capture.lost - lost:
                 yield receiver.skip(gap)
@@ -150,7 +154,7 @@ class Playback:
             if self.copy and (missed := self.position + lost - self._copied):
                 self.copy.skip(missed)
             self._copied = last + lost
-            for block in self.recording.span_blocks(file, receiver.block_size, capture, self.position, last):
+            for block in self.recording.span_blocks(file, size, capture, self.position, last):
                 self.position += len(block)
                 yield receiver.feed(block)
                 if self.copy:

@@ -98,3 +98,9 @@ def test_sixty_four_channels_at_once(rng):
     frames = [in_turn(rng, draw(rng, length=8, offset_hz=hz))[0] for hz in offsets]
     channels = [lf.Channel(offset=hz, sfs=[7, 8]) for hz in offsets]
     assert_each_on_its_channel(hear(rng, frames, 16e6, channels=channels), frames)
+
+
+@pytest.mark.parametrize("offset", [50e3, -80e3])
+def test_a_channel_that_overlaps_a_frame_adds_no_broken_copy(rng, offset):
+    frames = in_turn(rng, draw(rng, 20, length=5, ppm=0, snr_db=10))
+    assert_exactly(hear(rng, frames, 500e3, channels=[lf.Channel(), lf.Channel(offset=offset)]), frames)

@@ -12,6 +12,8 @@ from lorafast.radio import TransmitError
 from lorafast.recordings import create_recording
 
 RATE = 250e3
+# The samples that `listen` reads at a time.
+STEP = 12_500
 
 
 def frame(payload):
@@ -45,7 +47,9 @@ def test_the_samples_of_a_recording_keep_their_places(recording):
         assert again.stats.lost_samples == RATE
         with pytest.raises(TransmitError, match="only receives"):
             radio.send(b"")
-    assert [block.start for block in blocks] == seen == [0, len(frame(b"one")) + RATE]
+    second = len(frame(b"one")) + RATE
+    assert [block.start for block in blocks] == [0, second]
+    assert seen == [0, STEP, second, second + STEP]
     np.testing.assert_array_equal(blocks[1].samples, frame(b"two"))
 
 
@@ -62,8 +66,15 @@ def test_samples_keep_their_places_after_a_capture_without_the_channel(recording
     seen = []
     with Radio(recording, channels=Channel(freq=868.1e6)) as radio:
         [two] = radio.listen(on_samples=lambda block: seen.append(block.start))
-        assert seen == [len(frame(b"one")) + RATE]
+        assert seen == [len(frame(b"one")) + RATE + step for step in (0, STEP)]
         assert radio.now_s > two.end_s
+
+
+def test_listen_reads_little_past_its_duration(tmp_path):
+    np.concatenate([frame(b"again")] * 40).tofile(tmp_path / "many.cf32")
+    with Radio(tmp_path / "many.cf32", rate=RATE, channels=[Channel(), Channel(bw=62.5e3)]) as radio:
+        assert 8 <= len(list(radio.listen(0.5))) <= 10
+        assert 0.5 <= radio.now_s <= 0.6
 
 
 def test_a_missing_recording_is_named(tmp_path):
