@@ -162,7 +162,8 @@ def test_two_ends_work_apart_through_uhd_and_a_spoilt_burst_is_sent_again(usrp):
 @pytest.mark.slow
 def test_curve_through_uhd_lies_within_half_a_db_of_the_simulated_one(usrp, tmp_path):
     radios = f"--tx {usrp()} --rx {usrp(loss=40, cfo=4340, ppm=5)} --rate 1M --freq 868M --rx-gain 30"
-    frames = "--cr none --decoder paper --length 64 --frames 25"
+    # The noise differs from run to run. With this many frames, it moves the curve by about 0.03 dB.
+    frames = "--cr none --decoder paper --length 64 --frames 150"
     result = run(f"{radios} {frames} --gain 28,30,31.5,40 --csv {tmp_path / 'rates.csv'}")
     assert result.exit_code == 0, result.output
     [measured] = lab.read_csv(tmp_path / "rates.csv").values()
