@@ -30,7 +30,7 @@ DIRECTIVES = {
 def extension(source: Path) -> Extension:
     kernels = sorted(Path("csrc").glob("*.c")) if source.stem == "kernels" else []
     return Extension(
-        f"lorafast._core.{source.stem}",
+        ".".join(source.with_suffix("").parts),
         [path.as_posix() for path in (source, *kernels)],
         depends=[path.as_posix() for path in sorted(Path("csrc").glob("*.h"))],
         include_dirs=["csrc", "csrc/fftw", numpy.get_include()],
@@ -50,7 +50,7 @@ class BuildExtensions(build_ext):
 
 
 setup(
-    ext_modules=[extension(source) for source in sorted(CORE.glob("*.pyx"))],
+    ext_modules=[extension(source) for source in sorted(CORE.rglob("*.pyx"))],
     cmdclass={"build_ext": BuildExtensions},
     options={"build_ext": {"parallel": os.cpu_count()}},
 )

@@ -20,9 +20,10 @@ from bench.results import LOWER, Column, Table
 from bench.scenes import Samples
 from bench.timing import best_seconds
 from lorafast import Phy, stages
-from lorafast._core import chirp, delay, kernels, probes
-from lorafast._frontend import Bank, Cascades
-from lorafast._workers import Workers
+from lorafast._core import chirp, kernels, probes
+from lorafast._core.frame import delay
+from lorafast._engine.frontend import Bank, Cascades
+from lorafast._engine.threads import Workers
 from lorafast.channels import ALL_SFS
 from lorafast.lab.noise import white_noise
 from lorafast.phy import frame_format

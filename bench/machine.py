@@ -13,7 +13,7 @@ import scipy
 
 from bench import programs
 from lorafast._core import kernels
-from lorafast._workers import usable_cores
+from lorafast._engine.threads import usable_cores
 
 
 def _processor() -> str:

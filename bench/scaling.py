@@ -10,7 +10,7 @@ from bench import workloads
 from bench.options import Options
 from bench.results import DECODED, HIGHER, LOWER, SENT, Column, Table
 from bench.scenes import Decoding, Scene
-from lorafast._workers import usable_cores
+from lorafast._engine.threads import usable_cores
 
 
 class Case(NamedTuple):

@@ -7,17 +7,19 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from lorafast._locate import built_folder as _built_folder
+from lorafast._moved import keep_old_paths as _keep_old_paths
 
 __path__ = [_built_folder(__path__[0])]
+_keep_old_paths()
 
 if _TYPE_CHECKING:
     from lorafast import lab, stages
     from lorafast.channels import Channel
     from lorafast.errors import LorafastError, RadioError, RecordingError
-    from lorafast.oneshot import decode
+    from lorafast.networks import plan
     from lorafast.packet import Packet
     from lorafast.phy import Phy
-    from lorafast.plans import plan
+    from lorafast.pipeline.decoding import decode
     from lorafast.radio import Radio, listen
     from lorafast.receiver import Receiver
     from lorafast.transmitter import modulate
@@ -48,10 +50,10 @@ _HOMES = {
     "RadioError": "errors",
     "Receiver": "receiver",
     "RecordingError": "errors",
-    "decode": "oneshot",
+    "decode": "pipeline.decoding",
     "listen": "radio",
     "modulate": "transmitter",
-    "plan": "plans",
+    "plan": "networks",
 }
 
 

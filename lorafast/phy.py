@@ -71,7 +71,7 @@ class Phy:
 
     def airtime(self, length: int) -> float:
         """Seconds on the air for a payload of `length` bytes, as the data sheets count them."""
-        from lorafast._core import code
+        from lorafast._core.coding import code
 
         length = _checks.integer("length", length, 0, MAX_LENGTH)
         symbols = self.preamble + 4.25 + 2 * has_fine_sync(self.sf, self.sf6)

@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lorafast import _checks
-from lorafast._frontend import BATCH, Block
-from lorafast._stream import Event, Setup, Stream
-from lorafast._turns import Turns
-from lorafast._workers import Workers, usable_cores
+from lorafast._engine.exclusive import Turns
+from lorafast._engine.frontend import BATCH, Block
+from lorafast._engine.stream import Event, Setup, Stream
+from lorafast._engine.threads import Workers, usable_cores
 from lorafast.channels import Channel, fits, offset_of
 from lorafast.packet import Packet
 from lorafast.phy import MAX_RATE

@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lorafast import _checks
-from lorafast._core import chirp, code, delay, probes
+from lorafast._core import chirp, probes
+from lorafast._core.coding import code
+from lorafast._core.frame import delay
 from lorafast.phy import CODING_RATES, MAX_LENGTH, MAX_SF, MIN_SF, Phy, cr_number, frame_format
 from lorafast.transmitter import as_payload
 

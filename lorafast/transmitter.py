@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lorafast import _checks
-from lorafast._core import code
 from lorafast._core.chirp import Modulator
+from lorafast._core.coding import code
 from lorafast.phy import MAX_LENGTH, MAX_RATE, Phy, frame_format, has_fine_sync
 
 _DEFAULT_PHY = Phy()

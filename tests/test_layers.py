@@ -9,9 +9,9 @@ from importlib.util import resolve_name
 from pathlib import Path
 
 PACKAGE = Path(__file__).parents[1] / "lorafast"
-HELPERS = {"errors", "_checks", "_locate", "_text", "_turns"}
-MODEM = {"phy", "packet", "channels", "transmitter", "receiver", "stages", "_stream", "_frontend", "_workers"}
-SURROUNDINGS = {"lab", "survey", "radio", "recordings", "outputs", "plans", "oneshot"}
+HELPERS = {"errors", "_checks", "_locate", "_moved", "_text"}
+MODEM = {"phy", "packet", "channels", "transmitter", "receiver", "stages", "_engine"}
+SURROUNDINGS = {"lab", "survey", "radio", "recordings", "outputs", "networks", "pipeline"}
 # A part of the package may import from its own layer and from later ones, but never in a circle.
 LAYERS = [{"__main__", "cli"}, {"__init__"}, SURROUNDINGS, MODEM, HELPERS, {"_core"}]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}

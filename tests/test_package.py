@@ -15,8 +15,16 @@ import lorafast
 
 ROOT = Path(__file__).parents[1]
 INSTALLED = Path(lorafast.__file__).parent
-COMPILED = sorted(path.stem for path in (ROOT / "lorafast" / "_core").glob("*.pyx"))
 PYPROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
+
+
+def modules_in(package, pattern):
+    return sorted(
+        ".".join(path.relative_to(package).with_suffix("").parts) for path in package.rglob(pattern)
+    )
+
+
+COMPILED = modules_in(ROOT / "lorafast", "*.pyx")
 
 
 def test_each_python_module_is_installed():
@@ -26,12 +34,12 @@ def test_each_python_module_is_installed():
 
 def test_types_are_installed_with_a_stub_for_each_compiled_module():
     assert (INSTALLED / "py.typed").exists()
-    assert sorted(path.stem for path in (INSTALLED / "_core").glob("*.pyi")) == COMPILED
+    assert modules_in(INSTALLED, "*.pyi") == COMPILED
 
 
 def test_each_compiled_module_loads():
     for name in COMPILED:
-        assert import_module(f"lorafast._core.{name}").__file__.endswith((".so", ".pyd"))
+        assert import_module(f"lorafast.{name}").__file__.endswith((".so", ".pyd"))
 
 
 def test_each_public_name_loads_and_no_other():

@@ -1,16 +1,16 @@
 from libc.stdint cimport int64_t
 
 from .budget cimport MAX_TRACKERS, Budget
-from .conditioner cimport Conditioner
-from .demodulator cimport Tap
-from .frame cimport Frame
+from .front.conditioner cimport Conditioner
+from .frame.demodulator cimport Tap
+from .frame.reader cimport Frame
 from .history cimport History
 from .kernels cimport iq
 from .memory cimport Arena
-from .resampler cimport Resampler
+from .front.resampler cimport Resampler
 from .settings cimport Outcome, Settings
-from .sync cimport Preamble
-from .tracker cimport Candidate, Tracker
+from .search.sync cimport Preamble
+from .search.tracker cimport Candidate, Tracker
 
 cdef enum:
     MAX_FRAMES = 64

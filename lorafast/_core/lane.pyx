@@ -11,18 +11,18 @@ from libc.string cimport memcpy, memmove
 
 from .budget cimport REWARD, WORK_PER_CHIP, can_afford, charge, earn
 from .chirp cimport chirps_of
-from .code cimport Format, count_blocks, first_symbol
-from .conditioner cimport condition, init_conditioner
-from .delay cimport REACH
-from .frame cimport ENDED, HEADER, PAYLOAD, cut_short, open_frame, read_again, read_frame
+from .coding.code cimport Format, count_blocks, first_symbol
+from .front.conditioner cimport condition, init_conditioner
+from .frame.delay cimport REACH
+from .frame.reader cimport ENDED, HEADER, PAYLOAD, cut_short, open_frame, read_again, read_frame
 from .history cimport append
 from .kernels cimport Window, kernel
-from .report cimport describe
+from .frame.report cimport describe
 from .settings cimport (BAD_HEADER, DELIVERED, NO_DOWNCHIRPS, NOTHING, OTHER_SYNC_WORD, OVERLOAD,
                         SIGNAL_LOST, TRUNCATED)
-from .sync cimport MAX_PREAMBLES, synchronise
-from .track cimport Track
-from .tracker cimport init_tracker, rescan, scan
+from .search.sync cimport MAX_PREAMBLES, synchronise
+from .frame.course cimport Track
+from .search.tracker cimport init_tracker, rescan, scan
 
 cdef enum:
     # A preamble, a header and the tracker's eight windows are 29 symbols.

@@ -3,22 +3,22 @@
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
-from .block cimport Choices, search_block
+from .coding.block cimport Choices, search_block
 from .budget cimport Account
 from .chirp cimport Chirps, chirps_of
-from .code cimport MAX_COLUMNS, Format, block_rows, symbol_of
-from .delay cimport read_chips
-from .demodulator cimport Tap
+from .coding.code cimport MAX_COLUMNS, Format, block_rows, symbol_of
+from .frame.delay cimport read_chips
+from .frame.demodulator cimport Tap
 from .dsp cimport rctsl
 from .fft cimport transform
 from .history cimport RUN, History, append
 from .kernels cimport Window, iq, kernel
 from .lane cimport Lane
 from .memory cimport Arena, address
-from .symbol cimport Symbol, observe
-from .tone cimport UPCHIRPS, Upchirps, align_coherently, gather
-from .track cimport Track
-from .tracker cimport Candidate, Tracker, init_tracker, scan
+from .frame.symbol cimport Symbol, observe
+from .search.offsets cimport UPCHIRPS, Upchirps, align_coherently, gather
+from .frame.course cimport Track
+from .search.tracker cimport Candidate, Tracker, init_tracker, scan
 
 import numpy as np
 

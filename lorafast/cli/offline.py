@@ -13,10 +13,10 @@ from lorafast.channels import Channel
 from lorafast.cli import messages, signals, summary
 from lorafast.cli.sinks import Origin, SinkFlags, Sinks, open_sinks
 from lorafast.errors import LorafastError
+from lorafast.pipeline.playback import Playback, total
 from lorafast.receiver import Stats
-from lorafast.recordings import Playback, Recording, open_recording
+from lorafast.recordings import Recording, open_recording
 from lorafast.recordings.annotations import check_annotatable
-from lorafast.recordings.playback import total
 from lorafast.recordings.sigmf import files_of
 
 
@@ -109,7 +109,7 @@ class Batch:
         self._conclude(recording, playback.stats, None if stop.interrupt else time.perf_counter() - began)
 
     def _decode_on(self, cluster: str, recordings: list[Recording], sinks: Sinks) -> None:
-        from lorafast.lab.chunks import decode_recordings
+        from lorafast.pipeline.chunks import decode_recordings
 
         cut = [
             each if each.samples is None else replace(each, samples=self._end(each)) for each in recordings

@@ -185,7 +185,7 @@ class ChannelFlags:
 
     def channels(self) -> list[Channel]:
         """The plan's channels, then those of --freq and --offset; flags override the plan's settings."""
-        from lorafast.plans import plan
+        from lorafast.networks import plan
 
         channels = list(plan(self.plan)) if self.plan else []
         channels += [Channel(freq=freq) for freq in self.freqs]

@@ -43,7 +43,7 @@ def _target(file: str, output: str | None, number: int | None, overwrite: bool) 
 def _frames(recording: "Recording", start: int, stop: int, channels: list[Channel] | None) -> list[Packet]:
     """The frames on `channels`, or else all that a scan finds, in order of their starts."""
     from lorafast.cli.surveying import frames_in
-    from lorafast.recordings import Playback
+    from lorafast.pipeline.playback import Playback
     from lorafast.survey.echoes import without_echoes
     from lorafast.survey.findings import on_their_channels
 

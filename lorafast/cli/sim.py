@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from lorafast.cli import messages, rates
+from lorafast.cli import experiment, messages
 from lorafast.cli.options import DB, HZ, NUMBER, SF, Parsed, flag, group, list_of
 
 _FRAMES = 1000
@@ -63,9 +63,9 @@ _sweep_options = group(
 def _paper_figure(run: dict[str, Any], outputs: dict[str, Any]) -> None:
     from lorafast.lab import paper
 
-    with rates.frame_progress("SNR", run.get("frames", paper.FRAMES)) as progress:
+    with experiment.frame_progress("SNR", run.get("frames", paper.FRAMES)) as progress:
         curves = paper.sweeps(**run, progress=progress)
-        with rates.report(paper.draw, **outputs) as report:
+        with experiment.report(paper.draw, **outputs) as report:
             for name, points in curves.items():
                 with closing(points):
                     report.add(name, points)
@@ -75,12 +75,12 @@ def _paper_figure(run: dict[str, Any], outputs: dict[str, Any]) -> None:
 
 @click.command()
 @click.option("--snr", type=list_of(DB), help="A,B or FIRST:LAST:STEP.  [default: -15:-6:1 at SF7]")
-@rates.experiment_options
+@experiment.experiment_options
 @_air_options
 @click.option("--perfect-sync", is_flag=True, help="Add the curve of hard decisions with perfect sync.")
 @click.option("--paper-figure", is_flag=True, help="Run the paper's experiment, for --plot. Takes minutes.")
 @_sweep_options
-@rates.output_options
+@experiment.output_options
 def sim(
     snr: tuple[float, ...] | None,
     experiment: dict[str, Any],
@@ -114,9 +114,9 @@ def sim(
     levels = snr or [level - _DB_PER_SF * (link.phy.sf - 7) for level in _SF7_LEVELS_DB]
     run.setdefault("frames", _FRAMES)
     draw = partial(lab.plot, theory_sf=None if link.coded else link.phy.sf)
-    with rates.frame_progress("SNR", run["frames"]) as progress:
+    with experiment.frame_progress("SNR", run["frames"]) as progress:
         curves = {str(each): lab.sweep(each, levels, **run, progress=progress) for each in experiments}
-        with rates.report(draw, **outputs) as report:
+        with experiment.report(draw, **outputs) as report:
             for name, points in curves.items():
                 with closing(points):
                     report.add(name, points)

@@ -6,7 +6,6 @@ plot({"lorafast": points}, "rates.png")
 """
 
 from lorafast.lab.air import Air
-from lorafast.lab.chunks import decode_recordings
 from lorafast.lab.link import Link
 from lorafast.lab.perfect import PerfectSync
 from lorafast.lab.plots import plot
@@ -15,6 +14,7 @@ from lorafast.lab.sweeps import sweep
 from lorafast.lab.table import read_csv
 from lorafast.lab.testbed import Testbed
 from lorafast.lab.theory import uncoded_ber, uncoded_ser
+from lorafast.pipeline.chunks import decode_recordings
 
 __all__ = [
     "Air",

@@ -18,7 +18,7 @@ from lorafast.lab.air import MAX_DB
 from lorafast.lab.link import Link
 from lorafast.lab.perfect import PerfectSync
 from lorafast.lab.results import Point, Tally
-from lorafast.lab.workers import Workers, open_workers
+from lorafast.pipeline.executors import Workers, open_workers
 
 Experiment = Link | PerfectSync
 Progress = Callable[[float, int], None]

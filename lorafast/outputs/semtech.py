@@ -13,9 +13,9 @@ from datetime import UTC
 from typing import Any, NamedTuple
 
 from lorafast import _checks
+from lorafast.networks import lorawan
 from lorafast.packet import Packet
 from lorafast.phy import BANDWIDTHS, MAX_LENGTH, Phy
-from lorafast.plans import lorawan
 
 _VERSION = 2
 _HEADER_BYTES = 4

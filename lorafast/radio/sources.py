@@ -4,10 +4,10 @@ from collections.abc import Callable
 from functools import partial
 
 from lorafast.radio.device import Device, Settings
-from lorafast.radio.rtl_tcp import RtlTcp
-from lorafast.radio.sim import SimDevice
-from lorafast.radio.soapy import SoapyDevice
-from lorafast.radio.usrp import Usrp
+from lorafast.radio.drivers.rtl_tcp import RtlTcp
+from lorafast.radio.drivers.soapy import SoapyDevice
+from lorafast.radio.drivers.usrp import Usrp
+from lorafast.radio.simulated.device import SimDevice
 
 _DRIVERS: dict[str, Callable[[str, Settings], Device]] = {
     "uhd": Usrp,

@@ -6,19 +6,15 @@
     recording.read(start, count)                   # complex64, a copy
     as_complex(block)
 
-    playback = Playback(recording, start=0, stop=None, receiver=Receiver, channels=..., threads=...)
-    for packet in playback: ...                    # times count from the recording's first sample
-    playback.stats
-
     with create_recording(path, rate, center=None, start_time=None, format=None, overwrite=False) as writer:
         writer.write(block); writer.skip(lost_samples)
 
 Failures of files raise RecordingError.
 """
 
+from lorafast._moved import moved_names
 from lorafast.recordings.formats import Block, as_complex
 from lorafast.recordings.opening import open_recording
-from lorafast.recordings.playback import Playback
 from lorafast.recordings.recording import Recording
 from lorafast.recordings.writing import RecordingWriter, create_recording
 
@@ -31,3 +27,5 @@ __all__ = [
     "create_recording",
     "open_recording",
 ]
+
+__getattr__ = moved_names(__name__, Playback="pipeline.playback")

@@ -15,8 +15,9 @@ from lorafast.channels import Channel
 from lorafast.errors import LorafastError
 from lorafast.outputs.text import describe
 from lorafast.packet import Packet
+from lorafast.pipeline.playback import Playback
 from lorafast.receiver import TracedPacket, TracingReceiver
-from lorafast.recordings import Playback, Recording
+from lorafast.recordings import Recording
 from lorafast.recordings.header import Capture
 from lorafast.survey.echoes import symbol_s
 from lorafast.survey.spectrogram import DPI, draw_spectrogram, mark, short_name

@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 from lorafast.channels import ALL_SFS, Channel
 from lorafast.packet import Packet
 from lorafast.phy import BANDWIDTHS
-from lorafast.recordings import Playback, Recording
+from lorafast.pipeline.playback import Playback
+from lorafast.recordings import Recording
 from lorafast.survey.echoes import carrier_offset, is_believed
 from lorafast.survey.leads import Leads, find_leads
 from lorafast.survey.template import STEPS_PER_BW

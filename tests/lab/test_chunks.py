@@ -5,7 +5,8 @@ import pytest
 
 import lorafast as lf
 from lorafast import lab
-from lorafast.recordings import Playback, create_recording, open_recording
+from lorafast.pipeline.playback import Playback
+from lorafast.recordings import create_recording, open_recording
 
 SETTINGS = {"rate": 250e3, "channels": lf.Channel(sfs=(7,))}
 

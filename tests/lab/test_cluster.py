@@ -12,7 +12,7 @@ import pytest
 
 import lorafast as lf
 from lorafast import lab
-from lorafast.lab import workers
+from lorafast.pipeline import executors as workers
 
 distributed = pytest.importorskip("distributed")
 LOOPBACK_ONLY = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]

@@ -12,8 +12,9 @@ import numpy as np
 import pytest
 
 from lorafast import Channel, Phy, Radio, RadioError, listen
-from lorafast.radio import TransmitError, capture, sim
+from lorafast.radio import TransmitError, capture
 from lorafast.radio.device import Fault, Read
+from lorafast.radio.simulated import device as sim
 
 QUIET = "sim:traffic=0"
 BUSY = "sim:traffic=100"

@@ -13,7 +13,7 @@ from click.testing import CliRunner
 from lorafast import Channel, Phy, Radio, RadioError
 from lorafast.cli import main
 from lorafast.radio.device import Read, Settings
-from lorafast.radio.rtl_tcp import RtlTcp
+from lorafast.radio.drivers.rtl_tcp import RtlTcp
 from lorafast.transmitter import Waveform
 
 GREETING = b"RTL0" + struct.pack(">II", 5, 29)

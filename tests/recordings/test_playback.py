@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import lorafast as lf
-from lorafast.recordings import Playback, open_recording
+from lorafast.pipeline.playback import Playback
+from lorafast.recordings import open_recording
 
 RATE, SLOT = 250e3, 25_000
 NOON = datetime(2024, 1, 31, 12, tzinfo=UTC)

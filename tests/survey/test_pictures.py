@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from lorafast import Channel, Phy, stages
-from lorafast.recordings import Playback, create_recording, open_recording
+from lorafast.pipeline.playback import Playback
+from lorafast.recordings import create_recording, open_recording
 from lorafast.survey import closeup, spectrogram
 
 

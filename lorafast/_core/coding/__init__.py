@@ -1,0 +1,1 @@
+"""Between bytes and symbols, in both directions."""

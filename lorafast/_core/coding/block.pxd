@@ -1,0 +1,26 @@
+from libc.stdint cimport uint16_t
+
+from .code cimport Format
+from ..frame.symbol cimport Symbol
+
+cdef enum:
+    MAX_CHOICES = 16
+
+
+cdef struct Choice:
+    float score
+    uint16_t words[4]  # the data words
+
+
+cdef struct Choices:
+    # The likeliest readings of one block, best first.
+    int count
+    int work  # bins tried
+    bint blind  # whether the symbols that would tell the best from some other hold no signal
+    Choice best[MAX_CHOICES]
+
+
+cdef float search_block(Choices* choices, Symbol* symbols, const Format* format, int block,
+                        int offset, bint thorough) noexcept nogil
+cdef void decide_hard(Choices* choices, const Symbol* symbols, const Format* format, int block,
+                      int offset) noexcept nogil

@@ -1,0 +1,1 @@
+"""From a preamble to the symbols of its frame."""

@@ -1,0 +1,30 @@
+from ..budget cimport Account
+from ..chirp cimport Chirps
+from ..history cimport History
+from ..kernels cimport iq
+from .course cimport Track
+
+
+cdef struct Tap:
+    # A channel, as seen at one spreading factor and polarity.
+    History* history
+    const Chirps* chirps
+    bint inverted
+    Account* account  # pays for what is read and subtracted
+
+
+cdef struct Mark:
+    # All that is needed to rebuild one received chirp.
+    double start, slip, phase, cfo
+    iq value  # its bin; 0 if it is not to be rebuilt
+    int bin
+    int chips
+    bint down
+
+
+cdef float dechirp(iq* out, const Tap* tap, const Track* track, bint down) noexcept nogil
+cdef void subtract(const Tap* tap, const Mark* mark) noexcept nogil
+
+
+cdef inline Mark mark_of(const Track* track, iq value, int bin, bint down) noexcept nogil:
+    return Mark(track.start, track.slip, track.phase, track.cfo, value, bin, track.n, down)

@@ -1,0 +1,58 @@
+"""Between a channel's samples and one symbol: read it where the track says, or take it out."""
+
+from libc.stdint cimport int64_t
+
+from ..budget cimport SYMBOL_OVERHEAD, charge
+from ..chirp cimport chirp_cycles
+from .delay cimport read_chips, response
+from ..dsp cimport ceil_int, clamp, scaled
+from ..history cimport RUN, add_tone
+from ..kernels cimport kernel
+
+
+cdef float dechirp(iq* out, const Tap* tap, const Track* track, bint down) noexcept nogil:
+    """The symbol's N chips, without carrier and sweep. Returns their energy."""
+    cdef int n = track.n, run = min(n, RUN), done = 0
+    cdef double carrier = track.cfo / n, sign = -1 if tap.inverted else 1, into
+    charge(tap.account, n + SYMBOL_OVERHEAD)
+    while done < n:
+        into = done + track.slip * (done + run / 2.0) / n
+        read_chips(out + done, tap.history, track.start + into, sign * carrier,
+                   sign * (track.phase + carrier * (into - (n + track.slip) / 2)), run)
+        done += run
+    return kernel.multiply(out, out, tap.chirps.up if down else tap.chirps.down, tap.inverted, n)
+
+
+cdef void subtract(const Tap* tap, const Mark* mark) noexcept nogil:
+    cdef int n = tap.chirps.n, odd, wrap = min(n - mark.bin, mark.chips)
+    if mark.value == 0:
+        return
+    charge(tap.account, n + SYMBOL_OVERHEAD)
+    for odd in range(2):
+        subtract_sweep(tap, mark, odd, 0, wrap, mark.bin)
+        subtract_sweep(tap, mark, odd, wrap, mark.chips, mark.bin - n)
+
+
+cdef void subtract_sweep(const Tap* tap, const Mark* mark, bint odd, int first, int end,
+                         int ahead) noexcept nogil:
+    """Chips `first` to `end` of the symbol, which are those of the plain chirp `ahead` chips later.
+
+    Between whole chips, a chirp is its table times a slow tone.
+    """
+    cdef int n = tap.chirps.n, run, whole
+    cdef double stretch = 1 + mark.slip / n, origin = mark.start - 0.5 * odd, carrier = mark.cfo / n
+    cdef int64_t at = ceil_int(origin + first * stretch), stop = ceil_int(origin + end * stretch)
+    cdef double sign = -1 if tap.inverted else 1, sweep = -1 if mark.down else 1, chip, part, cycles
+    cdef const iq* shape = tap.chirps.up if mark.down == tap.inverted else tap.chirps.down
+    cdef iq value = mark.value.conjugate() if tap.inverted else mark.value
+    cdef iq gain = scaled(value, -1 / (n * response.amplitude))
+    while at < stop:
+        run = min(stop - at, RUN)
+        chip = (at - origin) / stretch + ahead
+        whole = <int>clamp(chip, 0, n)
+        part = chip - whole + run / 2.0 * (1 / stretch - 1)
+        cycles = (sweep * (part * (whole + part / 2) / n - part / 2 - chirp_cycles(mark.bin, 0, n))
+                  + mark.phase + carrier * (at - origin - n * stretch / 2))
+        add_tone(tap.history, odd, at, shape + whole, gain, sign * cycles,
+                 sign * (sweep * part / n + carrier), run)
+        at += run

@@ -1,0 +1,4 @@
+from .reader cimport Frame
+
+
+cdef dict describe(const Frame* frame, double gain)

@@ -1,0 +1,1 @@
+"""From input samples to each channel's own, at two per chip."""

@@ -1,0 +1,16 @@
+from typing import Any
+
+from numpy.typing import NDArray
+from typing_extensions import disjoint_base
+
+from ..lane import Lane
+
+@disjoint_base
+class Filterbank:
+    def __init__(
+        self, size: int, hop: int, weights: NDArray[Any], most_blocks: int, workers: int
+    ) -> None: ...
+    def begin(self, block: NDArray[Any]) -> int: ...
+    def transform(self, worker: int, first: int, end: int) -> None: ...
+    def deliver(self, lane: Lane, centre: int) -> None: ...
+    def end(self) -> None: ...

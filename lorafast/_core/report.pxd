@@ -1,4 +1,0 @@
-from .frame cimport Frame
-
-
-cdef dict describe(const Frame* frame, double gain)

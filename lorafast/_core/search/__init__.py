@@ -1,0 +1,1 @@
+"""From a channel's samples to the preambles in them."""

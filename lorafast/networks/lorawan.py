@@ -1,0 +1,98 @@
+"""LoRaWAN's regions.
+
+The channels that a region fixes are those of Semtech's LoRaMac-node. Where a region leaves the
+rest to the operator, they are those of The Things Network.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+from lorafast.channels import Channel
+from lorafast.networks.names import Name
+
+SYNC_WORD = 0x34
+# Like a gateway chip, listen for all of these even where a region's data rates stop at SF10.
+_SFS = (7, 8, 9, 10, 11, 12)
+_SUB_BAND_CHANNELS = 8
+
+
+@dataclass(frozen=True)
+class _Region:
+    narrow: list[Channel]
+    """The uplinks at 125 kHz."""
+    wide: list[Channel]
+    """The uplinks at 250 or 500 kHz, which have one SF each."""
+    down: list[Channel]
+    sub_bands: int = 0
+
+
+def _grid(first_khz: float, count: int, step_khz: float = 200) -> list[float]:
+    return [first_khz + n * step_khz for n in range(count)]
+
+
+def _at(
+    freqs_khz: Iterable[float], iq: str = "normal", bw: float = 125e3, sfs: tuple[int, ...] = _SFS
+) -> list[Channel]:
+    return [Channel(freq=khz * 1e3, bw=bw, sfs=sfs, iq=iq, sync_word=SYNC_WORD) for khz in freqs_khz]
+
+
+def _shared(narrow_khz: list[float], rx2_khz: float, wide_khz: Iterable[float] = ()) -> _Region:
+    """A region that answers on the uplink's channel, or else on that of the second receive window."""
+    wide = _at(wide_khz, bw=250e3, sfs=(7,))
+    down = _at({*narrow_khz, rx2_khz}, "inverted") + [replace(channel, iq="inverted") for channel in wide]
+    return _Region(_at(narrow_khz), wide, down)
+
+
+def _split_915(narrow_khz: float, wide_khz: float) -> _Region:
+    """A region with 64 + 8 uplink channels, and 8 more for downlinks."""
+    wide = _at(_grid(wide_khz, 8, 1600), bw=500e3, sfs=(8,))
+    down = _at(_grid(923_300, 8, 600), "inverted", 500e3)
+    return _Region(_at(_grid(narrow_khz, 64)), wide, down, sub_bands=8)
+
+
+_AS923 = _shared(_grid(922_000, 14), 923_200, [922_100, 924_500])
+_REGIONS = {
+    "EU868": _shared(_grid(867_100, 8), 869_525, [868_300]),
+    "US915": _split_915(902_300, 903_000),
+    "AU915": _split_915(915_200, 915_900),
+    "AS923": _AS923,
+    "AS923-1": _AS923,
+    "AS923-2": _shared(_grid(921_400, 2), 921_400),
+    "AS923-3": _shared(_grid(916_600, 2), 916_600),
+    "AS923-4": _shared(_grid(917_300, 2), 917_300),
+    "IN865": _shared([865_062.5, 865_232.5, 865_402.5, *_grid(865_985, 5)], 866_550),
+    "KR920": _shared(_grid(922_100, 7), 921_900),
+    "CN470": _Region(_at(_grid(470_300, 96)), [], _at(_grid(500_300, 48), "inverted"), sub_bands=12),
+    "EU433": _shared(_grid(433_175, 8), 434_665, [434_075]),
+}
+
+
+def channels(name: Name) -> list[Channel]:
+    """The channels that `REGION[:SUB-BAND][:up|down]` names."""
+    key = name.take(_REGIONS)
+    if key is None:
+        raise name.error(f"choose {', '.join(_REGIONS)}, meshtastic:REGION or meshcore:PRESET")
+    region = _REGIONS[key]
+    up = _uplinks(region, name)
+    direction = name.take(["up", "uplink", "uplinks", "down", "downlink", "downlinks"])
+    sub_band = f"a sub-band from 1 to {region.sub_bands} and by " if region.sub_bands else ""
+    name.end(f"{key} may be followed by {sub_band}up or down")
+    if direction is None:
+        return _merge(up, region.down)
+    return up if direction.startswith("up") else region.down
+
+
+def _uplinks(region: _Region, name: Name) -> list[Channel]:
+    if region.sub_bands:
+        name.take(["fsb", "sub-band"])
+        if number := name.take_number("sub-band", region.sub_bands):
+            narrow = region.narrow[(number - 1) * _SUB_BAND_CHANNELS : number * _SUB_BAND_CHANNELS]
+            return narrow + region.wide[number - 1 : number]
+    return region.narrow + region.wide
+
+
+def _merge(up: list[Channel], down: list[Channel]) -> list[Channel]:
+    """Both lists, with one channel of both polarities where they overlap."""
+    shared = {replace(channel, iq="inverted") for channel in up} & set(down)
+    merged = [replace(c, iq="both") if replace(c, iq="inverted") in shared else c for c in up]
+    return merged + [channel for channel in down if channel not in shared]

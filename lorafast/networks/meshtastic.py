@@ -1,0 +1,143 @@
+"""Meshtastic's regions and presets, as its firmware has them (src/mesh/RadioInterface.cpp).
+
+A region's band is cut into slots as wide as the preset's bandwidth. Unless its owner chooses one, a
+node takes the slot that the hash of the preset's name points to.
+"""
+
+from dataclasses import dataclass
+
+from lorafast.channels import Channel
+from lorafast.networks.names import Name
+
+SYNC_WORD = 0x2B
+
+# name: (SF, bandwidth in Hz as the firmware rounds it). The names are what the firmware hashes.
+_PRESETS = {
+    "LongFast": (11, 250_000),
+    "LongMod": (11, 125_000),
+    "LongSlow": (12, 125_000),
+    "MediumFast": (9, 250_000),
+    "MediumSlow": (10, 250_000),
+    "ShortFast": (7, 250_000),
+    "ShortSlow": (8, 250_000),
+    "LongTurbo": (11, 500_000),
+    "MediumTurbo": (9, 500_000),
+    "ShortTurbo": (7, 500_000),
+    "LiteFast": (9, 125_000),
+    "LiteSlow": (10, 125_000),
+    "NarrowFast": (7, 62_500),
+    "NarrowSlow": (8, 62_500),
+    "TinyFast": (7, 15_600),
+    "TinySlow": (8, 15_600),
+}
+_ALIASES = {"LongModerate": "LongMod"}
+_UP_TO_250K = ("LongFast", "LongMod", "LongSlow", "MediumFast", "MediumSlow", "ShortFast", "ShortSlow")
+_STANDARD = (*_UP_TO_250K, "LongTurbo", "MediumTurbo", "ShortTurbo")
+_NARROW = ("NarrowSlow", "NarrowFast")
+# At 2.4 GHz, 125, 250 and 500 kHz become 406.25, 812.5 and 1625 kHz.
+_WIDER_AT_2G4 = 3.25
+
+
+@dataclass(frozen=True)
+class _Region:
+    start_khz: int
+    end_khz: int
+    presets: tuple[str, ...] = _STANDARD
+    """The default comes first."""
+    padding_hz: int = 0
+    """On each side of a channel."""
+    spacing_hz: int = 0
+    """Between the padded channels."""
+    slot: int | None = None
+    """The default, where the region fixes it."""
+    widening: float = 1.0
+
+
+def _ham_20k(start_khz: int, end_khz: int, slot: int) -> _Region:
+    return _Region(start_khz, end_khz, ("TinyFast", "TinySlow"), padding_hz=2200, slot=slot)
+
+
+def _ham_100k(start_khz: int, end_khz: int, slot: int) -> _Region:
+    return _Region(start_khz, end_khz, _NARROW, padding_hz=18_750, slot=slot)
+
+
+_REGIONS = {
+    "US": _Region(902_000, 928_000),
+    "EU_868": _Region(869_400, 869_650, _UP_TO_250K),
+    "EU_866": _Region(865_600, 867_600, ("LiteFast", "LiteSlow"), padding_hz=37_500, spacing_hz=400_000),
+    "EU_N_868": _Region(869_400, 869_650, _NARROW, padding_hz=10_400, slot=1),
+    "EU_433": _Region(433_000, 434_000),
+    "ANZ": _Region(915_000, 928_000),
+    "ANZ_433": _Region(433_050, 434_790),
+    "BR_902": _Region(902_000, 907_500),
+    "CN": _Region(470_000, 510_000),
+    "IN": _Region(865_000, 867_000),
+    "JP": _Region(920_500, 923_500),
+    "KR": _Region(920_000, 923_000),
+    "KZ_433": _Region(433_075, 434_775),
+    "KZ_863": _Region(863_000, 868_000),
+    "MY_433": _Region(433_000, 435_000),
+    "MY_919": _Region(919_000, 924_000),
+    "NP_865": _Region(865_000, 868_000),
+    "NZ_865": _Region(864_000, 868_000),
+    "PH_433": _Region(433_000, 434_700),
+    "PH_868": _Region(868_000, 869_400),
+    "PH_915": _Region(915_000, 918_000),
+    "RU": _Region(868_700, 869_200),
+    "SG_923": _Region(917_000, 925_000),
+    "TH": _Region(920_000, 925_000),
+    "TW": _Region(920_000, 925_000),
+    "UA_433": _Region(433_000, 434_700),
+    "UA_868": _Region(868_000, 868_600),
+    "LORA_24": _Region(2_400_000, 2_483_500, widening=_WIDER_AT_2G4),
+    "ITU1_2M": _ham_20k(144_000, 146_000, 26),
+    "ITU2_2M": _ham_20k(144_000, 148_000, 51),
+    "ITU3_2M": _ham_20k(144_000, 148_000, 33),
+    "ITU2_125CM": _ham_100k(220_000, 225_000, 37),
+    "ITU1_70CM": _ham_100k(430_000, 440_000, 37),
+    "ITU2_70CM": _ham_100k(420_000, 450_000, 137),
+    "ITU3_70CM": _ham_100k(430_000, 450_000, 37),
+}
+
+
+def channels(name: Name) -> list[Channel]:
+    """The channels that `REGION[:PRESET][:SLOT|all]` names."""
+    key = name.take(_REGIONS)
+    if key is None:
+        raise name.error(f"meshtastic needs a region, as in meshtastic:US; choose {', '.join(_REGIONS)}")
+    region = _REGIONS[key]
+    advice = f"{key} may be followed by a preset ({', '.join(region.presets)}) and by a slot number or all"
+    word = name.take([*_PRESETS, *_ALIASES]) or region.presets[0]
+    preset = _ALIASES.get(word, word)
+    if preset not in region.presets:
+        raise name.error(advice)
+    sf, nominal_bw = _PRESETS[preset]
+    bw = nominal_bw * region.widening
+    width = bw + 2 * region.padding_hz + region.spacing_hz
+    room = ((region.end_khz - region.start_khz) * 1e3 + region.spacing_hz) / width
+    slots = _slots(name, region, preset, room)
+    name.end(advice)
+    first = region.start_khz * 1e3 + region.padding_hz + bw / 2
+    return [
+        Channel(freq=first + (slot - 1) * width, bw=bw, sfs=(sf,), iq="normal", sync_word=SYNC_WORD)
+        for slot in slots
+    ]
+
+
+def _slots(name: Name, region: _Region, preset: str, room: float) -> set[int]:
+    """The slots asked for, counted from 1, in a band that is `room` slots wide."""
+    if name.take(["all"]):
+        return set(range(1, round(room) + 1))
+    name.take(["slot"])
+    if slot := name.take_number("slot", round(room)) or region.slot:
+        return {slot}
+    # Firmware up to 2.7 rounds the number of slots down, and later firmware to the nearest.
+    return {_djb2(preset) % count + 1 for count in (int(room), round(room))}
+
+
+def _djb2(text: str) -> int:
+    """Bernstein's string hash, in 32 bits."""
+    value = 5381
+    for byte in text.encode():
+        value = (value * 33 + byte) & 0xFFFFFFFF
+    return value

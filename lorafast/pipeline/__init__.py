@@ -1,0 +1,1 @@
+"""From a source of samples, through a receiver, to sinks of packets."""

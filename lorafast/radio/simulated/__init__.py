@@ -1,0 +1,1 @@
+"""`sim:`, a radio that needs no hardware."""
