@@ -6,6 +6,8 @@ cdef enum:
     # The most chips that are read or changed at once, and room for a filter's reach around them.
     RUN = 512
     SPAN = RUN + 16
+    # A preamble, a header and the tracker's eight windows are 29 symbols.
+    HISTORY_SYMBOLS = 32
 
 
 cdef struct History:

@@ -5,8 +5,6 @@ from typing_extensions import disjoint_base
 
 from .memory import Arena
 
-REASONS: dict[int, str]
-
 @disjoint_base
 class Lane:
     def __init__(

@@ -17,7 +17,7 @@ from .lane cimport Lane
 from .memory cimport Arena, address
 from .frame.symbol cimport Symbol, observe
 from .search.offsets cimport UPCHIRPS, Upchirps, align_coherently, gather
-from .frame.course cimport Track
+from .frame.course cimport Course
 from .search.tracker cimport Candidate, Tracker, init_tracker, scan
 
 import numpy as np
@@ -83,12 +83,12 @@ cdef class Stretch:
         append(&self.history, <iq*>address(samples), chips)
         self.tap = Tap(&self.history, chirps_of(sf), False, &self.account)
 
-    cdef Track track_at(self, Py_ssize_t window):
-        cdef Track track
-        memset(&track, 0, sizeof(Track))
-        track.n = self.tap.chirps.n
-        track.start, track.seconds = window * track.n, track.n / 125e3
-        return track
+    cdef Course course_at(self, Py_ssize_t window):
+        cdef Course course
+        memset(&course, 0, sizeof(Course))
+        course.n = self.tap.chirps.n
+        course.start, course.seconds = window * course.n, course.n / 125e3
+        return course
 
     def delay(self, out, double chips):
         """Fill `out`, whose length is a multiple of 512, with the chips from time `chips` on."""
@@ -111,26 +111,27 @@ cdef class Stretch:
     def carrier_offsets(self):
         """The fractional carrier offset of each eight upchirps, in bins. Timing is estimated with it."""
         cdef Upchirps upchirps
-        cdef Track track
+        cdef Course course
         offsets = []
         for window in range(0, self.windows - UPCHIRPS + 1, UPCHIRPS):
-            track = self.track_at(window)
-            gather(&upchirps, &self.tap, &track)
-            align_coherently(&track, &upchirps)
-            offsets.append(track.cfo)
+            course = self.course_at(window)
+            gather(&upchirps, &self.tap, &course)
+            align_coherently(&course, &upchirps)
+            offsets.append(course.cfo)
         return offsets
 
     def demodulate(self, float amplitude, float noise):
         """Keep each symbol's spectrum, given the amplitude of its bin and the power of noise in one."""
-        cdef Track track
+        cdef Course course
         cdef Symbol* symbols = <Symbol*>self.arena.zeros(self.windows * sizeof(Symbol))
         cdef Py_ssize_t i
         for i in range(self.windows):
-            track = self.track_at(i)
-            track.amplitude, track.noise, track.coherent, track.carrier[0][0] = amplitude, noise, True, 1e-3
-            symbols[i].bins = <iq*>self.arena.zeros(track.n * sizeof(iq))
-            symbols[i].scores = <float*>self.arena.zeros(track.n * sizeof(float))
-            observe(&symbols[i], &self.tap, &track, False, NULL)
+            course = self.course_at(i)
+            course.amplitude, course.noise = amplitude, noise
+            course.coherent, course.carrier[0][0] = True, 1e-3
+            symbols[i].bins = <iq*>self.arena.zeros(course.n * sizeof(iq))
+            symbols[i].scores = <float*>self.arena.zeros(course.n * sizeof(float))
+            observe(&symbols[i], &self.tap, &course, False, NULL)
         self.symbols = symbols
 
     def decode_blocks(self, Format format):

@@ -1,4 +1,4 @@
-cdef struct Track:
+cdef struct Course:
     # Where one symbol of a frame lies, and how sure that is. Inverted frames are seen conjugated.
     double start  # chips of the channel's clock
     double slip  # chips that a symbol lasts beyond N
@@ -17,7 +17,7 @@ cdef struct Track:
 
 
 cdef struct Errors:
-    # What one symbol shows: truth minus track.
+    # What one symbol shows: truth minus course.
     double phase
     double cfo
     double start
@@ -25,11 +25,11 @@ cdef struct Errors:
     double snr
 
 
-cdef void advance(Track* track, double chips) noexcept nogil
-cdef void correct(Track* track, const Errors* errors) noexcept nogil
+cdef void advance(Course* course, double chips) noexcept nogil
+cdef void correct(Course* course, const Errors* errors) noexcept nogil
 
 
-cdef inline void shift(Track* track, double chips) noexcept nogil:
+cdef inline void shift(Course* course, double chips) noexcept nogil:
     """Move the window over the same carrier."""
-    track.start += chips
-    track.phase += track.cfo * chips / track.n
+    course.start += chips
+    course.phase += course.cfo * chips / course.n

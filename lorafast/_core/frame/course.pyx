@@ -17,69 +17,69 @@ cdef double JUMP_SIGMAS = 4, JUMP_MEMORY = 0.93, MOST_JUMPS = 2.3
 cdef double MOST_SLIP = 1e-3
 
 
-cdef void advance(Track* track, double chips) noexcept nogil:
+cdef void advance(Course* course, double chips) noexcept nogil:
     """Predict the symbol that starts `chips` of the sender later, or earlier."""
-    cdef double symbols = chips / track.n, dt = symbols * (1 + track.slip / track.n), span = fabs(symbols)
-    cdef double cubed = track.seconds * track.seconds * track.seconds
+    cdef double symbols = chips / course.n, dt = symbols * (1 + course.slip / course.n), span = fabs(symbols)
+    cdef double cubed = course.seconds * course.seconds * course.seconds
     cdef int i
-    track.start += dt * track.n
-    track.phase = wrapped(track.phase + (track.cfo + track.drift * dt / 2) * dt)
-    track.cfo += track.drift * dt
+    course.start += dt * course.n
+    course.phase = wrapped(course.phase + (course.cfo + course.drift * dt / 2) * dt)
+    course.cfo += course.drift * dt
     for i in range(3):
-        track.carrier[0][i] += dt * (track.carrier[1][i] + dt / 2 * track.carrier[2][i])
-        track.carrier[1][i] += dt * track.carrier[2][i]
+        course.carrier[0][i] += dt * (course.carrier[1][i] + dt / 2 * course.carrier[2][i])
+        course.carrier[1][i] += dt * course.carrier[2][i]
     for i in range(3):
-        track.carrier[i][0] += dt * (track.carrier[i][1] + dt / 2 * track.carrier[i][2])
-        track.carrier[i][1] += dt * track.carrier[i][2]
-    track.carrier[0][0] += span * PHASE_WALK
-    track.carrier[1][1] += span * CARRIER_WALK * cubed
-    track.carrier[2][2] += span * DRIFT_WALK * cubed * track.seconds * track.seconds
-    track.timing[0][0] += symbols * (2 * track.timing[0][1] + symbols * track.timing[1][1])
-    track.timing[0][0] += span * TIMING_WALK
-    track.timing[0][1] += symbols * track.timing[1][1]
+        course.carrier[i][0] += dt * (course.carrier[i][1] + dt / 2 * course.carrier[i][2])
+        course.carrier[i][1] += dt * course.carrier[i][2]
+    course.carrier[0][0] += span * PHASE_WALK
+    course.carrier[1][1] += span * CARRIER_WALK * cubed
+    course.carrier[2][2] += span * DRIFT_WALK * cubed * course.seconds * course.seconds
+    course.timing[0][0] += symbols * (2 * course.timing[0][1] + symbols * course.timing[1][1])
+    course.timing[0][0] += span * TIMING_WALK
+    course.timing[0][1] += symbols * course.timing[1][1]
 
 
-cdef void correct_carrier(Track* track, int part, double error, double variance) noexcept nogil:
+cdef void correct_carrier(Course* course, int part, double error, double variance) noexcept nogil:
     cdef double row[3]
-    cdef double weight = 1 / (track.carrier[part][part] + variance)
+    cdef double weight = 1 / (course.carrier[part][part] + variance)
     cdef int i, j
     for i in range(3):
-        row[i] = track.carrier[part][i]
-    track.phase += row[0] * weight * error
-    track.cfo += row[1] * weight * error
-    track.drift += row[2] * weight * error
+        row[i] = course.carrier[part][i]
+    course.phase += row[0] * weight * error
+    course.cfo += row[1] * weight * error
+    course.drift += row[2] * weight * error
     for i in range(3):
         for j in range(3):
-            track.carrier[i][j] -= row[i] * row[j] * weight
+            course.carrier[i][j] -= row[i] * row[j] * weight
 
 
-cdef void correct_timing(Track* track, double error, double variance) noexcept nogil:
-    cdef double weight = 1 / (track.timing[0][0] + variance), most = MOST_SLIP * track.n
-    shift(track, track.timing[0][0] * weight * error)
-    track.slip = min(max(track.slip + track.timing[0][1] * weight * error, -most), most)
-    track.timing[1][1] -= track.timing[0][1] * track.timing[0][1] * weight
-    track.timing[0][1] *= variance * weight
-    track.timing[0][0] *= variance * weight
+cdef void correct_timing(Course* course, double error, double variance) noexcept nogil:
+    cdef double weight = 1 / (course.timing[0][0] + variance), most = MOST_SLIP * course.n
+    shift(course, course.timing[0][0] * weight * error)
+    course.slip = min(max(course.slip + course.timing[0][1] * weight * error, -most), most)
+    course.timing[1][1] -= course.timing[0][1] * course.timing[0][1] * weight
+    course.timing[0][1] *= variance * weight
+    course.timing[0][0] *= variance * weight
 
 
-cdef void correct_phase(Track* track, double error, double variance) noexcept nogil:
-    track.jumps *= JUMP_MEMORY
-    if error * error > JUMP_SIGMAS * JUMP_SIGMAS * (track.carrier[0][0] + variance):
-        track.carrier[0][0] += 1
-        track.jumps += 1
-        if track.jumps > MOST_JUMPS:
+cdef void correct_phase(Course* course, double error, double variance) noexcept nogil:
+    course.jumps *= JUMP_MEMORY
+    if error * error > JUMP_SIGMAS * JUMP_SIGMAS * (course.carrier[0][0] + variance):
+        course.carrier[0][0] += 1
+        course.jumps += 1
+        if course.jumps > MOST_JUMPS:
             # The jumps may have been a wrong carrier all along.
-            track.coherent = False
-            track.carrier[1][1] += 0.01
-    correct_carrier(track, 0, error, variance)
+            course.coherent = False
+            course.carrier[1][1] += 0.01
+    correct_carrier(course, 0, error, variance)
 
 
-cdef void correct(Track* track, const Errors* errors) noexcept nogil:
+cdef void correct(Course* course, const Errors* errors) noexcept nogil:
     """Each filter counts the other's uncertainty as noise, so that an error is not corrected twice."""
     cdef double variance = 1 / (2 * errors.snr * NEIGHBOUR_WEIGHT), shared = errors.overlap * errors.overlap
-    cdef double timing_variance = variance + shared * track.carrier[1][1]
-    if track.coherent:
-        correct_phase(track, errors.phase, 1 / (8 * M_PI * M_PI * errors.snr))
+    cdef double timing_variance = variance + shared * course.carrier[1][1]
+    if course.coherent:
+        correct_phase(course, errors.phase, 1 / (8 * M_PI * M_PI * errors.snr))
     else:
-        correct_carrier(track, 1, errors.cfo, variance + shared * track.timing[0][0])
-    correct_timing(track, errors.start, timing_variance)
+        correct_carrier(course, 1, errors.cfo, variance + shared * course.timing[0][0])
+    correct_timing(course, errors.start, timing_variance)

@@ -2,7 +2,7 @@ from ..budget cimport Account
 from ..chirp cimport Chirps
 from ..history cimport History
 from ..kernels cimport iq
-from .course cimport Track
+from .course cimport Course
 
 
 cdef struct Tap:
@@ -22,9 +22,9 @@ cdef struct Mark:
     bint down
 
 
-cdef float dechirp(iq* out, const Tap* tap, const Track* track, bint down) noexcept nogil
+cdef float dechirp(iq* out, const Tap* tap, const Course* course, bint down) noexcept nogil
 cdef void subtract(const Tap* tap, const Mark* mark) noexcept nogil
 
 
-cdef inline Mark mark_of(const Track* track, iq value, int bin, bint down) noexcept nogil:
-    return Mark(track.start, track.slip, track.phase, track.cfo, value, bin, track.n, down)
+cdef inline Mark mark_of(const Course* course, iq value, int bin, bint down) noexcept nogil:
+    return Mark(course.start, course.slip, course.phase, course.cfo, value, bin, course.n, down)

@@ -1,4 +1,4 @@
-"""Between a channel's samples and one symbol: read it where the track says, or take it out."""
+"""Between a channel's samples and one symbol: read it where the course says, or take it out."""
 
 from libc.stdint cimport int64_t
 
@@ -10,15 +10,15 @@ from ..history cimport RUN, add_tone
 from ..kernels cimport kernel
 
 
-cdef float dechirp(iq* out, const Tap* tap, const Track* track, bint down) noexcept nogil:
+cdef float dechirp(iq* out, const Tap* tap, const Course* course, bint down) noexcept nogil:
     """The symbol's N chips, without carrier and sweep. Returns their energy."""
-    cdef int n = track.n, run = min(n, RUN), done = 0
-    cdef double carrier = track.cfo / n, sign = -1 if tap.inverted else 1, into
+    cdef int n = course.n, run = min(n, RUN), done = 0
+    cdef double carrier = course.cfo / n, sign = -1 if tap.inverted else 1, into
     charge(tap.account, n + SYMBOL_OVERHEAD)
     while done < n:
-        into = done + track.slip * (done + run / 2.0) / n
-        read_chips(out + done, tap.history, track.start + into, sign * carrier,
-                   sign * (track.phase + carrier * (into - (n + track.slip) / 2)), run)
+        into = done + course.slip * (done + run / 2.0) / n
+        read_chips(out + done, tap.history, course.start + into, sign * carrier,
+                   sign * (course.phase + carrier * (into - (n + course.slip) / 2)), run)
         done += run
     return kernel.multiply(out, out, tap.chirps.up if down else tap.chirps.down, tap.inverted, n)
 

@@ -7,7 +7,7 @@ from .demodulator cimport Mark, Tap
 from ..settings cimport Outcome, Settings
 from .symbol cimport Symbol
 from ..search.sync cimport Preamble
-from .course cimport Track
+from .course cimport Course
 
 
 cdef enum Stage:
@@ -18,7 +18,7 @@ cdef enum Stage:
 
 cdef struct Progress:
     # All that reading symbols changes. A copy from the start of each block lets the frame go back.
-    Track track  # at the next symbol
+    Course course  # at the next symbol
     int symbol  # data symbols read
     int block
     # For low data rate optimisation off and on: whether it is still possible, and its log-odds against noise.

@@ -12,7 +12,8 @@ from libc.string cimport memset
 from ..coding.block cimport decide_hard, search_block
 from ..budget cimport BURST, charge
 from ..chirp cimport data_cycles, quarter_chips
-from ..coding.code cimport HEADER_NIBBLES, block_rows, count_blocks, first_symbol, read_header, transpose_words
+from ..coding.code cimport (HEADER_NIBBLES, block_rows, count_blocks, first_symbol, read_header,
+                            transpose_words)
 from ..coding.decoder cimport decode_frame
 from .demodulator cimport dechirp, mark_of, subtract
 from ..dsp cimport magnitude, power
@@ -76,9 +77,9 @@ cdef Frame* open_frame(const Tap* tap, const Settings* settings, const Preamble*
         frame.formats[i] = Format(sf, settings.cr, settings.length, settings.crc, settings.implicit, i,
                                   sf < settings.fine_sync_below_sf)
     frame.tap, frame.settings, frame.preamble, frame.stage = tap[0], settings, preamble[0], HEADER
-    frame.now.track = preamble.track
-    frame.strength = preamble.track.amplitude / n
-    frame.subtracts = preamble.track.amplitude ** 2 > SUBTRACT_FROM_SNR * preamble.track.noise
+    frame.now.course = preamble.course
+    frame.strength = preamble.course.amplitude / n
+    frame.subtracts = preamble.course.amplitude ** 2 > SUBTRACT_FROM_SNR * preamble.course.noise
     return frame
 
 
@@ -87,10 +88,10 @@ cdef void read_frame(Frame* frame, double horizon) noexcept nogil:
     cdef int n = frame.tap.chirps.n
     cdef Mark mark
     if frame.stage == HEADER:
-        if frame.preamble.track.start + (8.25 + 2 * frame.formats[0].fine_sync) * n + 2 > horizon:
+        if frame.preamble.course.start + (8.25 + 2 * frame.formats[0].fine_sync) * n + 2 > horizon:
             return
         read_first_block(frame)
-    while frame.stage == PAYLOAD and frame.now.track.start + n + 1 <= horizon:
+    while frame.stage == PAYLOAD and frame.now.course.start + n + 1 <= horizon:
         mark = read_symbol(frame, frame.now.possible[1] and lead_of(frame, 1) > 0)
         remove(frame, &mark, frame.now.symbol - 1)
         if frame.now.symbol == first_symbol(&frame.formats[0], frame.now.block + 1):
@@ -101,19 +102,19 @@ cdef void read_again(Frame* frame, double chip) noexcept nogil:
     """The samples from `chip` on have changed: go back to the block that holds it, if it is remembered."""
     cdef int block = frame.now.block
     cdef double earliest = oldest(frame.tap.history) + 8
-    if chip > frame.now.track.start or (frame.stage == ENDED and is_good(frame)):
+    if chip > frame.now.course.start or (frame.stage == ENDED and is_good(frame)):
         return
-    if (block == 0 or frame.before[1].track.start > chip) and frame.preamble.track.start > earliest:
+    if (block == 0 or frame.before[1].course.start > chip) and frame.preamble.course.start > earliest:
         frame.stage = HEADER
         return
     if block == 0:
         return
-    while block > 1 and frame.before[block].track.start > chip and (
-            frame.before[block - 1].track.start > earliest):
+    while block > 1 and frame.before[block].course.start > chip and (
+            frame.before[block - 1].course.start > earliest):
         block -= 1
     if frame.stage == ENDED and block == frame.now.block:
         return
-    if frame.before[block].track.start > earliest:
+    if frame.before[block].course.start > earliest:
         frame.now, frame.stage = frame.before[block], PAYLOAD
 
 
@@ -124,25 +125,25 @@ cdef inline bint is_good(const Frame* frame) noexcept nogil:
 cdef Mark read_symbol(Frame* frame, bint reduced) noexcept nogil:
     """Returns the chirp, with a value of 0 unless it is sure."""
     cdef Progress* now = &frame.now
-    cdef Track* track = &now.track
+    cdef Course* course = &now.course
     cdef Symbol* symbol = &frame.symbols[now.symbol - first_symbol(&frame.formats[0], now.block)]
     cdef Reception* received = &frame.received[now.symbol]
-    cdef Mark mark = mark_of(track, received.removed, received.bin if received.removed else 0, False)
+    cdef Mark mark = mark_of(course, received.removed, received.bin if received.removed else 0, False)
     cdef float confidence
-    observe(symbol, &frame.tap, track, False, &mark if received.removed else NULL)
+    observe(symbol, &frame.tap, course, False, &mark if received.removed else NULL)
     cdef int bin = decide(symbol, reduced, frame.published, &confidence)
-    mark = learn(track, &frame.tap, symbol, bin, False, confidence)
-    received.start, received.cfo = track.start, track.cfo
+    mark = learn(course, &frame.tap, symbol, bin, False, confidence)
+    received.start, received.cfo = course.start, course.cfo
     received.value = symbol.peak if frame.settings.paper_decoder else bin
-    received.value = (received.value - frame.published) & (track.n - 1)
-    now.disturbed |= symbol.spread > 1.6 * frame.preamble.track.noise
+    received.value = (received.value - frame.published) & (course.n - 1)
+    now.disturbed |= symbol.spread > 1.6 * frame.preamble.course.noise
     now.signal += power(symbol.bins[bin])
-    now.spread += symbol.spread + (power(symbol.bins[symbol.peak]) - power(symbol.bins[bin])) / track.n
+    now.spread += symbol.spread + (power(symbol.bins[symbol.peak]) - power(symbol.bins[bin])) / course.n
     now.beside += at_wrap(symbol, &frame.tap, bin)
-    now.cfo += track.cfo
+    now.cfo += course.cfo
     now.weight += 1
     now.symbol += 1
-    advance(track, track.n)
+    advance(course, course.n)
     if confidence < SUBTRACT_FROM_CONFIDENCE or not is_own(frame, symbol, &mark):
         mark.value = 0
     return mark
@@ -154,7 +155,7 @@ cdef inline bint repeats(const Frame* frame, int symbol) noexcept nogil:
 
 cdef bint is_own(const Frame* frame, const Symbol* symbol, const Mark* mark) noexcept nogil:
     """Whether the chirp just read may be subtracted. A wrong one would cut into another frame."""
-    cdef const Track* first = &frame.preamble.track
+    cdef const Course* first = &frame.preamble.course
     cdef int n = first.n, read = frame.now.symbol
     cdef float energy = symbol.spread * n + power(symbol.bins[symbol.peak])
     cdef bint outshone = energy > (1 + STRONGER) * first.amplitude ** 2 + 1.3 * n * first.noise
@@ -162,8 +163,8 @@ cdef bint is_own(const Frame* frame, const Symbol* symbol, const Mark* mark) noe
     cdef bint padded = frame.now.block >= max(count_blocks(&frame.formats[frame.now.possible[1]]) - 1, 1)
     cdef bint like_a_preamble = repeats(frame, read - 1) and (
         not symbol.sure or (repeats(frame, read - 2) and not padded))
-    cdef bint in_phase = not first.coherent or (frame.now.track.coherent and mark.value.real > 0)
-    cdef bint as_high = fabsf(magnitude(mark.value) / frame.now.track.amplitude - 1) < 0.5
+    cdef bint in_phase = not first.coherent or (frame.now.course.coherent and mark.value.real > 0)
+    cdef bint as_high = fabsf(magnitude(mark.value) / frame.now.course.amplitude - 1) < 0.5
     cdef bint present = symbol.snr > 10 and frame.now.fading < 10
     return present and as_high and in_phase and not (outshone or like_a_preamble)
 
@@ -187,24 +188,24 @@ cdef float decode_block(Frame* frame, Choices* choices, const Format* format) no
 
 cdef bint try_timing(Frame* frame, Header* header, Timing timing) noexcept nogil:
     """Read the first block. Returns whether it fits so well that no other timing need be tried."""
-    cdef Track* track = &frame.now.track
+    cdef Course* course = &frame.now.course
     cdef Symbol* symbol = &frame.symbols[0]
     cdef int i, n = frame.tap.chirps.n, quarter = quarter_chips(n, timing == PUBLISHED)
     cdef bint steady = True
     cdef iq value
     memset(&frame.now, 0, sizeof(Progress))
     memset(header.marks, 0, sizeof(header.marks))
-    track[0] = frame.preamble.track
-    track.coherent &= timing != INCOHERENT
+    course[0] = frame.preamble.course
+    course.coherent &= timing != INCOHERENT
     frame.published = header.published = timing == PUBLISHED
-    header.marks[0] = mark_of(track, track.amplitude * track.coherent, 0, True)
+    header.marks[0] = mark_of(course, course.amplitude * course.coherent, 0, True)
     header.marks[0].chips = quarter
-    advance(track, quarter)
-    track.phase += data_cycles(n, frame.published)
+    advance(course, quarter)
+    course.phase += data_cycles(n, frame.published)
     for i in range(2 * frame.formats[0].fine_sync):
-        observe(symbol, &frame.tap, track, False, NULL)
-        header.marks[1 + i] = learn(track, &frame.tap, symbol, frame.published, False, 0.8)
-        advance(track, n)
+        observe(symbol, &frame.tap, course, False, NULL)
+        header.marks[1 + i] = learn(course, &frame.tap, symbol, frame.published, False, 0.8)
+        advance(course, n)
     for i in range(MAX_COLUMNS):
         header.marks[3 + i] = read_symbol(frame, block_rows(&frame.formats[0], 0) < frame.tap.chirps.sf)
         header.received[i] = frame.received[i]
@@ -212,16 +213,16 @@ cdef bint try_timing(Frame* frame, Header* header, Timing timing) noexcept nogil
         steady &= frame.symbols[i].sure and fabsf(value.imag) < value.real
     header.score = decode_block(frame, &header.choices, &frame.formats[0]) + TIMING_ODDS[<int>timing]
     header.after = frame.now
-    return steady and track.coherent and track.jumps < 0.3
+    return steady and course.coherent and course.jumps < 0.3
 
 
 cdef void read_first_block(Frame* frame) noexcept nogil:
     cdef Header best, other
     cdef uint8_t nibbles[HEADER_NIBBLES]
-    cdef int i, timing = CHIPS if frame.preamble.track.coherent else INCOHERENT
+    cdef int i, timing = CHIPS if frame.preamble.course.coherent else INCOHERENT
     cdef bint settled = try_timing(frame, &best, <Timing>timing)
-    cdef const Track* track = &frame.preamble.track
-    cdef int last = INCOHERENT if track.amplitude ** 2 > LEAST_INCOHERENT_SNR * track.noise else PUBLISHED
+    cdef const Course* course = &frame.preamble.course
+    cdef int last = INCOHERENT if course.amplitude ** 2 > LEAST_INCOHERENT_SNR * course.noise else PUBLISHED
     while timing < last and not settled:
         timing += 1
         settled = try_timing(frame, &other, <Timing>timing)
@@ -253,27 +254,27 @@ cdef void read_first_block(Frame* frame) noexcept nogil:
 cdef void clear_preamble(Frame* frame) noexcept nogil:
     """Subtract the preamble, going back over its upchirps until they end or are forgotten."""
     cdef Window chips
-    cdef Track track = frame.preamble.track
+    cdef Course course = frame.preamble.course
     cdef Mark mark
-    cdef int i, n = track.n
+    cdef int i, n = course.n
     cdef float energy
     for i in range(PREAMBLE_MARKS):
         subtract(&frame.tap, &frame.preamble.marks[i])
     mark = frame.preamble.marks[0]
-    track.start, track.phase, track.cfo = mark.start, mark.phase, mark.cfo
+    course.start, course.phase, course.cfo = mark.start, mark.phase, mark.cfo
     frame.cleared, frame.cleared_from = True, mark.start
-    while track.start - n - 8 > oldest(frame.tap.history):
-        advance(&track, -n)
-        energy = dechirp(<iq*>chips.values, &frame.tap, &track, False)
-        mark = mark_of(&track, 0, 0, False)
+    while course.start - n - 8 > oldest(frame.tap.history):
+        advance(&course, -n)
+        energy = dechirp(<iq*>chips.values, &frame.tap, &course, False)
+        mark = mark_of(&course, 0, 0, False)
         kernel.fold(&mark.value, chips.values, n, 1)
-        if frame.preamble.marks[0].value == 0 or not 0.6 < magnitude(mark.value) / track.amplitude < 1.6:
-            frame.quiet = energy if track.start > 0 else 0
+        if frame.preamble.marks[0].value == 0 or not 0.6 < magnitude(mark.value) / course.amplitude < 1.6:
+            frame.quiet = energy if course.start > 0 else 0
             if frame.preamble.marks[0].value != 0:
                 frame.preamble.start = frame.cleared_from
             return
         subtract(&frame.tap, &mark)
-        frame.cleared_from = track.start
+        frame.cleared_from = course.start
     frame.preamble.start = min(frame.preamble.start, frame.cleared_from)
 
 

@@ -33,9 +33,9 @@ cdef dict describe(const Frame* frame, double gain):
         "snr_db": 10 * log10(signal / noise_power(frame, signal, spread)),
         "rssi_dbfs": 10 * log10(signal / (gain * gain)),
         "cfo_hz": hz_per_bin * end.cfo / end.weight,
-        "clock_ppm": -1e6 * end.track.slip / (n + end.track.slip),
+        "clock_ppm": -1e6 * end.course.slip / (n + end.course.slip),
         "start_s": frame.preamble.start,
-        "end_s": end.track.start,
+        "end_s": end.course.start,
     }
     if frame.settings.trace:
         fields["symbols"] = [frame.received[i].value for i in range(end.symbol)]

@@ -1,6 +1,6 @@
 from .demodulator cimport Mark, Tap
 from ..kernels cimport Metric, iq, kernel
-from .course cimport Track
+from .course cimport Course
 
 cdef enum:
     KEPT_BINS = 8
@@ -25,13 +25,13 @@ cdef struct Symbol:
 
 cdef float most_snr
 
-cdef void observe(Symbol* symbol, const Tap* tap, const Track* track, bint down,
+cdef void observe(Symbol* symbol, const Tap* tap, const Course* course, bint down,
                   const Mark* removed) noexcept nogil
 cdef const int* best_bins(Symbol* symbol, bint reduced, int offset) noexcept nogil
 cdef int decide(Symbol* symbol, bint reduced, int offset, float* confidence) noexcept nogil
 cdef float tone_offset(const iq* bins, const Tap* tap, int bin, int twist) noexcept nogil
 cdef float at_wrap(const Symbol* symbol, const Tap* tap, int bin) noexcept nogil
-cdef Mark learn(Track* track, const Tap* tap, const Symbol* symbol, int bin, bint down,
+cdef Mark learn(Course* course, const Tap* tap, const Symbol* symbol, int bin, bint down,
                 float confidence) noexcept nogil
 
 

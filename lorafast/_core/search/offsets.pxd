@@ -1,5 +1,5 @@
 from ..frame.demodulator cimport Tap
-from ..frame.course cimport Track
+from ..frame.course cimport Course
 
 cdef enum:
     UPCHIRPS = 8
@@ -13,6 +13,6 @@ cdef struct Upchirps:
 
 cdef double USUAL_CLOCK_ERROR
 
-cdef void gather(Upchirps* upchirps, const Tap* tap, const Track* first) noexcept nogil
-cdef float align_coherently(Track* track, const Upchirps* upchirps) noexcept nogil
-cdef float align_by_power(Track* track, const Upchirps* upchirps) noexcept nogil
+cdef void gather(Upchirps* upchirps, const Tap* tap, const Course* first) noexcept nogil
+cdef float align_coherently(Course* course, const Upchirps* upchirps) noexcept nogil
+cdef float align_by_power(Course* course, const Upchirps* upchirps) noexcept nogil

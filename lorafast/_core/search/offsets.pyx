@@ -23,7 +23,7 @@ cdef double USUAL_DRIFT = 60, MOST_DRIFT = 220
 cdef double DRIFT_STEP = 0.015
 cdef int MOST_DRIFT_STEPS = 30
 USUAL_CLOCK_ERROR = 20e-6
-# The track reads these upchirps again, so it starts less sure than they would allow.
+# The course reads these upchirps again, so it starts less sure than they would allow.
 cdef double CAUTION = 3
 # A chirp from the next channel is heard only around its wrap, so one quarter of a window holds all its tone.
 cdef float MOST_IN_A_QUARTER = 0.7
@@ -54,18 +54,18 @@ cdef inline iq dot(const iq* a, const iq* b, int count) noexcept nogil:
     return total
 
 
-cdef void gather(Upchirps* upchirps, const Tap* tap, const Track* first) noexcept nogil:
+cdef void gather(Upchirps* upchirps, const Tap* tap, const Course* first) noexcept nogil:
     cdef Window chips
-    cdef Track track = first[0]
+    cdef Course course = first[0]
     cdef int i, j
     cdef float energy
     for i in range(UPCHIRPS):
-        energy = dechirp(<iq*>chips.values, tap, &track, False)
-        kernel.fold(upchirps.parts[i], chips.values, track.n // SEGMENTS, SEGMENTS)
+        energy = dechirp(<iq*>chips.values, tap, &course, False)
+        kernel.fold(upchirps.parts[i], chips.values, course.n // SEGMENTS, SEGMENTS)
         energy = 1 / sqrtf(energy) if energy > 1e-30 else 0
         for j in range(SEGMENTS):
             upchirps.parts[i][j] = scaled(upchirps.parts[i][j], energy)
-        track.start += track.n
+        course.start += course.n
 
 
 cdef void transform_along(iq[UPCHIRPS]* tones, const Upchirps* upchirps) noexcept nogil:
@@ -85,9 +85,9 @@ cdef double refine(const float* powers, float* top) noexcept nogil:
     return (best - PLACES // 2 + clamp(rctsl(powers[best - 1], powers[best], powers[best + 1]), -1, 1)) / 2
 
 
-cdef void find_turn(Track* track, iq[UPCHIRPS]* tones) noexcept nogil:
+cdef void find_turn(Course* course, iq[UPCHIRPS]* tones) noexcept nogil:
     """Set the carrier and drift at which the windows add up best."""
-    cdef double unit = track.seconds * track.seconds, drift, doubt
+    cdef double unit = course.seconds * course.seconds, drift, doubt
     cdef int steps = <int>min(MOST_DRIFT * unit / DRIFT_STEP + 0.5, MOST_DRIFT_STEPS), step, k, i, j, top
     cdef iq straight[UPCHIRPS]
     cdef iq bend[UPCHIRPS]
@@ -106,9 +106,9 @@ cdef void find_turn(Track* track, iq[UPCHIRPS]* tones) noexcept nogil:
                 powers[j] = power(dot(straight, across[j], UPCHIRPS)) / UPCHIRPS
                 top = j if powers[j] > powers[top] else top
             if powers[top] - doubt > best:
-                best, track.drift = powers[top] - doubt, drift
-                track.cfo = wrapped((top + rctsl(powers[(top - 1) & (TURNS - 1)], powers[top],
-                                                 powers[(top + 1) & (TURNS - 1)])) / TURNS)
+                best, course.drift = powers[top] - doubt, drift
+                course.cfo = wrapped((top + rctsl(powers[(top - 1) & (TURNS - 1)], powers[top],
+                                                  powers[(top + 1) & (TURNS - 1)])) / TURNS)
 
 
 cdef bint is_leak(const Upchirps* upchirps, const iq* unturn, double tone) noexcept nogil:
@@ -131,8 +131,8 @@ cdef bint is_leak(const Upchirps* upchirps, const iq* unturn, double tone) noexc
     return False
 
 
-cdef float align_coherently(Track* track, const Upchirps* upchirps) noexcept nogil:
-    """Move `track` from the first window that was gathered onto the tone. Returns the SNR of a symbol.
+cdef float align_coherently(Course* course, const Upchirps* upchirps) noexcept nogil:
+    """Move `course` from the first window that was gathered onto the tone. Returns the SNR of a symbol.
 
     The whole bins of the carrier offset are still mixed with the timing, and the phase is not set. The SNR
     of what leaks in from the next channel is 0.
@@ -144,9 +144,9 @@ cdef float align_coherently(Track* track, const Upchirps* upchirps) noexcept nog
     cdef iq early, late
     cdef int k, i, half = UPCHIRPS // 2
     transform_along(tones, upchirps)
-    find_turn(track, tones)
+    find_turn(course, tones)
     for i in range(UPCHIRPS):
-        unturn[i] = turn(-(track.cfo + track.drift * (i - MIDDLE) / 2) * (i - MIDDLE))
+        unturn[i] = turn(-(course.cfo + course.drift * (i - MIDDLE) / 2) * (i - MIDDLE))
     for k in range(PLACES):
         early, late = dot(tones[k], unturn, half), dot(tones[k] + half, unturn + half, half)
         powers[0][k], powers[1][k], powers[2][k] = power(early + late), power(early), power(late)
@@ -154,23 +154,23 @@ cdef float align_coherently(Track* track, const Upchirps* upchirps) noexcept nog
     if is_leak(upchirps, unturn, tone):
         return 0
     snr = max(snr / (UPCHIRPS * UPCHIRPS), 0.1)
-    cdef double slip = track.drift - (refine(powers[2], &_half) - refine(powers[1], &_half)) / half
+    cdef double slip = course.drift - (refine(powers[2], &_half) - refine(powers[1], &_half)) / half
     # Least-squares variances of a parabola and a line through eight points.
     cdef double trusted = min(snr, 30), cycles = CAUTION / (8 * M_PI * M_PI * trusted)
-    cdef double slip_doubt = CAUTION * 0.005 / trusted, usual_slip = (USUAL_CLOCK_ERROR * track.n) ** 2
-    cdef double usual_drift = (USUAL_DRIFT * track.seconds * track.seconds) ** 2
-    memset(track.carrier, 0, sizeof(track.carrier))
-    track.carrier[0][0], track.carrier[1][1] = cycles / 4, cycles / 42
-    track.carrier[2][2] = min(cycles / 42 + DRIFT_STEP * DRIFT_STEP / 12, 4 * usual_drift)
-    track.timing[0][0], track.timing[0][1] = CAUTION * 0.02 / trusted + 0.002, 0
-    track.timing[1][1] = 1 / (1 / slip_doubt + 1 / usual_slip)
-    track.slip = clamp(slip, -0.25, 0.25) * usual_slip / (usual_slip + slip_doubt)
-    track.start += MIDDLE * track.n - (tone - track.cfo)
-    track.coherent = True
+    cdef double slip_doubt = CAUTION * 0.005 / trusted, usual_slip = (USUAL_CLOCK_ERROR * course.n) ** 2
+    cdef double usual_drift = (USUAL_DRIFT * course.seconds * course.seconds) ** 2
+    memset(course.carrier, 0, sizeof(course.carrier))
+    course.carrier[0][0], course.carrier[1][1] = cycles / 4, cycles / 42
+    course.carrier[2][2] = min(cycles / 42 + DRIFT_STEP * DRIFT_STEP / 12, 4 * usual_drift)
+    course.timing[0][0], course.timing[0][1] = CAUTION * 0.02 / trusted + 0.002, 0
+    course.timing[1][1] = 1 / (1 / slip_doubt + 1 / usual_slip)
+    course.slip = clamp(slip, -0.25, 0.25) * usual_slip / (usual_slip + slip_doubt)
+    course.start += MIDDLE * course.n - (tone - course.cfo)
+    course.coherent = True
     return snr
 
 
-cdef float align_by_power(Track* track, const Upchirps* upchirps) noexcept nogil:
+cdef float align_by_power(Course* course, const Upchirps* upchirps) noexcept nogil:
     """The same for a sender whose phase jumps: all of the tone's frequency counts as timing, for now."""
     cdef iq tones[PLACES][UPCHIRPS]
     cdef float powers[PLACES]
@@ -181,9 +181,9 @@ cdef float align_by_power(Track* track, const Upchirps* upchirps) noexcept nogil
         powers[k] = 0
         for i in range(UPCHIRPS):
             powers[k] += power(tones[k][i]) / UPCHIRPS
-    track.start += MIDDLE * track.n - refine(powers, &snr)
-    track.carrier[1][1] = track.timing[0][0] = 0.02
-    track.carrier[2][2] = min((USUAL_DRIFT * track.seconds * track.seconds) ** 2, 0.01)
-    track.timing[1][1] = (USUAL_CLOCK_ERROR * track.n) ** 2
-    track.coherent = False
+    course.start += MIDDLE * course.n - refine(powers, &snr)
+    course.carrier[1][1] = course.timing[0][0] = 0.02
+    course.carrier[2][2] = min((USUAL_DRIFT * course.seconds * course.seconds) ** 2, 0.01)
+    course.timing[1][1] = (USUAL_CLOCK_ERROR * course.n) ** 2
+    course.coherent = False
     return snr - 1

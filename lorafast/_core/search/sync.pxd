@@ -1,6 +1,6 @@
 from ..frame.demodulator cimport Mark, Tap
 from ..settings cimport Settings
-from ..frame.course cimport Track
+from ..frame.course cimport Course
 from .tracker cimport Candidate
 
 cdef enum:
@@ -10,7 +10,7 @@ cdef enum:
 
 
 cdef struct Preamble:
-    Track track  # at the quarter downchirp
+    Course course  # at the quarter downchirp
     Mark marks[PREAMBLE_MARKS]
     int sync_word
     float score

@@ -81,52 +81,52 @@ cdef int look_at(Preamble* found, int count, const Tap* tap, const Candidate* ca
     """Add to the `count` preambles found those whose upchirps end near the window `last`."""
     cdef int n = tap.chirps.n
     cdef Upchirps upchirps
-    cdef Track first, track
-    memset(&first, 0, sizeof(Track))
+    cdef Course first, course
+    memset(&first, 0, sizeof(Course))
     first.n, first.seconds = n, n / settings.bw
     first.start = (last - UPCHIRPS + 1) * n - (((candidate.place + n) & (2 * n - 1)) - n) / 2.0
     gather(&upchirps, tap, &first)
-    track = first
-    cdef float snr = align_coherently(&track, &upchirps)
-    cdef int moved = best_move(tap, &track) if snr > MOVE_FROM_SNR and not is_saturated(candidate) else 0
+    course = first
+    cdef float snr = align_coherently(&course, &upchirps)
+    cdef int moved = best_move(tap, &course) if snr > MOVE_FROM_SNR and not is_saturated(candidate) else 0
     if moved:
         first.start += moved * n
         gather(&upchirps, tap, &first)
-        track = first
-        snr = align_coherently(&track, &upchirps)
+        course = first
+        snr = align_coherently(&course, &upchirps)
     if snr > LEAST_SNR:
-        count = try_guesses(found, count, tap, &track, settings)
+        count = try_guesses(found, count, tap, &course, settings)
     if snr and candidate.level > LEAST_INCOHERENT_LEVEL and not (count and is_convincing(found)):
-        track = first
-        if align_by_power(&track, &upchirps) > LEAST_INCOHERENT_LEVEL:
-            count = try_guesses(found, count, tap, &track, settings)
+        course = first
+        if align_by_power(&course, &upchirps) > LEAST_INCOHERENT_LEVEL:
+            count = try_guesses(found, count, tap, &course, settings)
     return count
 
 
-cdef int best_move(const Tap* tap, const Track* middle) noexcept nogil:
+cdef int best_move(const Tap* tap, const Course* middle) noexcept nogil:
     """By how many windows the eight that add up best lie later. Powers alone often miss them by two."""
     cdef Window chips
     cdef iq values[UPCHIRPS + 2 * MOST_MOVE]
     cdef iq total = 0
-    cdef Track track = at_window(middle, -MOST_MOVE)
+    cdef Course course = at_window(middle, -MOST_MOVE)
     cdef float energy, best = 0
     cdef int i, move = 0
     for i in range(UPCHIRPS + 2 * MOST_MOVE):
-        energy = dechirp(<iq*>chips.values, tap, &track, False)
-        kernel.fold(&values[i], chips.values, track.n, 1)
+        energy = dechirp(<iq*>chips.values, tap, &course, False)
+        kernel.fold(&values[i], chips.values, course.n, 1)
         values[i] = scaled(values[i], 1 / sqrtf(energy + 1e-30))
         total += values[i] - values[i - UPCHIRPS] if i >= UPCHIRPS else values[i]
         if i >= UPCHIRPS - 1 and power(total) > best:
             best, move = power(total), i - (UPCHIRPS - 1) - MOST_MOVE
-        advance(&track, track.n)
+        advance(&course, course.n)
     return move
 
 
 cdef bint is_convincing(const Preamble* preamble) noexcept nogil:
-    cdef const Track* track = &preamble.track
-    cdef float snr = min(track.amplitude * track.amplitude / track.noise, most_snr)
+    cdef const Course* course = &preamble.course
+    cdef float snr = min(course.amplitude * course.amplitude / course.noise, most_snr)
     cdef const Mark* down = &preamble.marks[UPCHIRPS + 2]
-    return (track.coherent and track.jumps < 0.5 and preamble.score > 8.5 * snr
+    return (course.coherent and course.jumps < 0.5 and preamble.score > 8.5 * snr
             and down[0].value != 0 and down[1].value != 0)
 
 
@@ -135,13 +135,13 @@ cdef void extend_start(Preamble* found, int count, const Candidate* candidate) n
     cdef int i, n
     cdef double period
     for i in range(count):
-        n = found[i].track.n
-        period = n + found[i].track.slip
+        n = found[i].course.n
+        period = n + found[i].course.slip
         if found[i].start == found[i].marks[0].start and found[i].start > (candidate.first + 1) * n:
             found[i].start -= period * floor_int((found[i].start - candidate.first * n) / period + 0.3)
 
 
-cdef int try_guesses(Preamble* found, int count, const Tap* tap, Track* middle,
+cdef int try_guesses(Preamble* found, int count, const Tap* tap, Course* middle,
                      const Settings* settings) noexcept nogil:
     cdef float upchirps[UP_WINDOWS + 1]
     cdef Guess guesses[GUESSES]
@@ -177,12 +177,12 @@ cdef inline float least_guess(const Guess* guesses) noexcept nogil:
     return max(LEAST_GUESS, guesses[0].score - GUESS_MARGIN)
 
 
-cdef void rank_again(Guess* guesses, const Tap* tap, const Track* middle, const float* upchirps,
+cdef void rank_again(Guess* guesses, const Tap* tap, const Course* middle, const float* upchirps,
                      const Settings* settings) noexcept nogil:
     """Read the downchirps where each guess puts them. A large offset has cost them up to 2 dB so far."""
     cdef Window chips
     cdef Guess rough[GUESSES]
-    cdef Track track
+    cdef Course course
     cdef iq value, total
     cdef int i, _chirp
     cdef float gain, kappa, least = least_guess(guesses)
@@ -191,43 +191,44 @@ cdef void rank_again(Guess* guesses, const Tap* tap, const Track* middle, const 
     for i in range(GUESSES):
         if rough[i].score < least:
             break
-        track = guessed_track(tap, middle, &rough[i], settings)
-        advance(&track, (UPCHIRPS + 2) * track.n)
-        rough[i].score, total, kappa = upchirps[rough[i].place - 2], 0, steadiness(&track)
+        course = guessed_course(tap, middle, &rough[i], settings)
+        advance(&course, (UPCHIRPS + 2) * course.n)
+        rough[i].score, total, kappa = upchirps[rough[i].place - 2], 0, steadiness(&course)
         for _chirp in range(2):
-            gain = 2 * track.amplitude / assumed_noise(&track, dechirp(<iq*>chips.values, tap, &track, True))
-            kernel.fold(&value, chips.values, track.n, 1)
-            value = scaled(value, gain * min(1, largest_bin(&track) / (magnitude(value) + 1e-30)))
-            total += value if track.coherent else <iq>magnitude(value)
-            rough[i].score -= gain * track.amplitude / 2
-            advance(&track, track.n)
+            gain = dechirp(<iq*>chips.values, tap, &course, True)
+            gain = 2 * course.amplitude / assumed_noise(&course, gain)
+            kernel.fold(&value, chips.values, course.n, 1)
+            value = scaled(value, gain * min(1, largest_bin(&course) / (magnitude(value) + 1e-30)))
+            total += value if course.coherent else <iq>magnitude(value)
+            rough[i].score -= gain * course.amplitude / 2
+            advance(&course, course.n)
         rough[i].score += magnitude(total + kappa) - kappa
         keep(guesses, rough[i])
 
 
-cdef inline float steadiness(const Track* track) noexcept nogil:
-    return 1 / (4 * M_PI * M_PI * track.carrier[0][0] + 0.1)
+cdef inline float steadiness(const Course* course) noexcept nogil:
+    return 1 / (4 * M_PI * M_PI * course.carrier[0][0] + 0.1)
 
 
-cdef inline float largest_bin(const Track* track) noexcept nogil:
+cdef inline float largest_bin(const Course* course) noexcept nogil:
     """A higher one is another sender's."""
-    return 1.2 * track.amplitude + sqrtf(track.noise)
+    return 1.2 * course.amplitude + sqrtf(course.noise)
 
 
-cdef inline Track at_window(const Track* middle, int window) noexcept nogil:
-    cdef Track track = middle[0]
-    advance(&track, (window - (UPCHIRPS - 1) / 2.0) * track.n)
-    return track
+cdef inline Course at_window(const Course* middle, int window) noexcept nogil:
+    cdef Course course = middle[0]
+    advance(&course, (window - (UPCHIRPS - 1) / 2.0) * course.n)
+    return course
 
 
-cdef inline float assumed_noise(const Track* track, float noise) noexcept nogil:
-    return max(noise, track.amplitude * track.amplitude / most_snr)
+cdef inline float assumed_noise(const Course* course, float noise) noexcept nogil:
+    return max(noise, course.amplitude * course.amplitude / most_snr)
 
 
-cdef void weigh_upchirps(float* totals, const Tap* tap, Track* middle) noexcept nogil:
+cdef void weigh_upchirps(float* totals, const Tap* tap, Course* middle) noexcept nogil:
     """Set phase, amplitude and noise. totals[k] scores the windows before k as upchirps."""
     cdef Window chips
-    cdef Track track = at_window(middle, 0)
+    cdef Course course = at_window(middle, 0)
     cdef iq values[UP_WINDOWS]
     cdef float noise[UP_WINDOWS]
     cdef float sizes[UP_WINDOWS]
@@ -235,12 +236,12 @@ cdef void weigh_upchirps(float* totals, const Tap* tap, Track* middle) noexcept 
     cdef iq heading = 0
     cdef int i
     for i in range(UP_WINDOWS):
-        energy = dechirp(<iq*>chips.values, tap, &track, False)
-        kernel.fold(&values[i], chips.values, track.n, 1)
-        noise[i] = max(energy - power(values[i]) / track.n, 0.01 * energy) + 1e-30
+        energy = dechirp(<iq*>chips.values, tap, &course, False)
+        kernel.fold(&values[i], chips.values, course.n, 1)
+        noise[i] = max(energy - power(values[i]) / course.n, 0.01 * energy) + 1e-30
         if i < UPCHIRPS:
             heading += scaled(values[i], 1 / sqrtf(energy + 1e-30))
-        advance(&track, track.n)
+        advance(&course, course.n)
     middle.phase += atan2f(heading.imag, heading.real) / (2 * M_PI)
     heading = scaled(heading.conjugate(), 1 / (magnitude(heading) + 1e-30))
     for i in range(UP_WINDOWS):
@@ -260,46 +261,46 @@ cdef void weigh_upchirps(float* totals, const Tap* tap, Track* middle) noexcept 
                                         MISSING_EARLY if i < 2 else MISSING)
 
 
-cdef void guess(Guess* guesses, const Tap* tap, const Track* middle, const float* upchirps) noexcept nogil:
+cdef void guess(Guess* guesses, const Tap* tap, const Course* middle, const float* upchirps) noexcept nogil:
     """The best GUESSES places and carrier offsets, best first."""
     cdef Window chips
     cdef Window spectra[2]
     cdef float gains[2]
-    cdef Track track = at_window(middle, FIRST_PLACE)
+    cdef Course course = at_window(middle, FIRST_PLACE)
     cdef int i, window
     for i in range(GUESSES):
         guesses[i].score = -1e30
     for window in range(FIRST_PLACE, LAST_PLACE + 2):
-        gains[window & 1] = dechirp(<iq*>chips.values, tap, &track, True)
+        gains[window & 1] = dechirp(<iq*>chips.values, tap, &course, True)
         gains[window & 1] = 2 * middle.amplitude / assumed_noise(middle, gains[window & 1])
         transform(&tap.chirps.fft, <iq*>spectra[window & 1].values, <iq*>chips.values)
         if window > FIRST_PLACE:
-            guess_at(guesses, tap, &track, window - 1, upchirps[window - 3],
+            guess_at(guesses, tap, &course, window - 1, upchirps[window - 3],
                      <iq*>spectra[~window & 1].values, gains[~window & 1],
                      <iq*>spectra[window & 1].values, gains[window & 1])
-        advance(&track, track.n)
+        advance(&course, course.n)
 
 
-cdef void guess_at(Guess* guesses, const Tap* tap, const Track* track, int place, float upchirps,
+cdef void guess_at(Guess* guesses, const Tap* tap, const Course* course, int place, float upchirps,
                    const iq* first, float first_gain, const iq* second, float second_gain) noexcept nogil:
     """Rank the carrier offsets for two downchirps whose spectra are `first` and `second`."""
-    cdef int n = track.n, bin, c
-    cdef float amplitude = track.amplitude, base = upchirps - (first_gain + second_gain) * amplitude / 2
-    cdef float kappa = steadiness(track), score
-    cdef float least = 0.04 * amplitude * amplitude, limit = largest_bin(track)
+    cdef int n = course.n, bin, c
+    cdef float amplitude = course.amplitude, base = upchirps - (first_gain + second_gain) * amplitude / 2
+    cdef float kappa = steadiness(course), score
+    cdef float least = 0.04 * amplitude * amplitude, limit = largest_bin(course)
     cdef iq a, b
     for bin in range(n):
-        if (bin & 1 and track.coherent) or min(power(first[bin]), power(second[bin])) < least:
+        if (bin & 1 and course.coherent) or min(power(first[bin]), power(second[bin])) < least:
             continue
         a = scaled(first[bin], first_gain * min(1, limit / magnitude(first[bin])))
         b = scaled(second[bin], second_gain * min(1, limit / magnitude(second[bin])))
         c = ((bin + n // 2) & (n - 1)) - n // 2
-        if track.coherent:
+        if course.coherent:
             score = base + magnitude((a + b) * tap.chirps.roots[(c * c // 4) & (n - 1)] + kappa) - kappa
         else:
             score = base + magnitude(a) + magnitude(b)
         if score > max(guesses[GUESSES - 1].score, least_guess(guesses)):
-            keep(guesses, Guess(score, place, (c if track.coherent else c + (
+            keep(guesses, Guess(score, place, (c if course.coherent else c + (
                 tone_offset(first, tap, bin, 0) + tone_offset(second, tap, bin, 0)) / 2) / 2.0))
 
 
@@ -311,21 +312,21 @@ cdef void keep(Guess* guesses, Guess new) noexcept nogil:
     guesses[at] = new
 
 
-cdef Track guessed_track(const Tap* tap, const Track* middle, const Guess* guess,
-                         const Settings* settings) noexcept nogil:
-    """The track at the eighth upchirp before the sync symbols."""
-    cdef Track track = at_window(middle, UPCHIRPS // 2)
-    cdef double c = guess.bins, n = track.n
+cdef Course guessed_course(const Tap* tap, const Course* middle, const Guess* guess,
+                          const Settings* settings) noexcept nogil:
+    """The course at the eighth upchirp before the sync symbols."""
+    cdef Course course = at_window(middle, UPCHIRPS // 2)
+    cdef double c = guess.bins, n = course.n
     # One crystal usually sets both carrier and clock. That is the first guess of what was not measured.
-    cdef double unmeasured = track.timing[1][1] / (USUAL_CLOCK_ERROR * n) ** 2
-    track.phase += c * (c / 2 + track.cfo) / n
-    track.start += c
-    track.cfo += c - c * track.slip / n
-    track.slip -= unmeasured * (-1 if tap.inverted else 1) * track.cfo * settings.tie
+    cdef double unmeasured = course.timing[1][1] / (USUAL_CLOCK_ERROR * n) ** 2
+    course.phase += c * (c / 2 + course.cfo) / n
+    course.start += c
+    course.cfo += c - c * course.slip / n
+    course.slip -= unmeasured * (-1 if tap.inverted else 1) * course.cfo * settings.tie
     # So far the filter has cut off as much of each chirp as the carrier is off.
-    track.amplitude /= 1 - 0.9 * fabsf(c) / n
-    advance(&track, (guess.place - 2 - UPCHIRPS - UPCHIRPS // 2) * n)
-    return track
+    course.amplitude /= 1 - 0.9 * fabsf(c) / n
+    advance(&course, (guess.place - 2 - UPCHIRPS - UPCHIRPS // 2) * n)
+    return course
 
 
 cdef int read_sync_symbol(const Symbol* symbol, int sf, int which, int wanted, int* nibble) noexcept nogil:
@@ -346,28 +347,28 @@ cdef int read_sync_symbol(const Symbol* symbol, int sf, int which, int wanted, i
     return best_bin
 
 
-cdef bint read_preamble(Preamble* preamble, const Tap* tap, const Track* middle, const Guess* guess,
+cdef bint read_preamble(Preamble* preamble, const Tap* tap, const Course* middle, const Guess* guess,
                         const Settings* settings) noexcept nogil:
     """Follow the guess through its twelve symbols. Returns whether they are a preamble."""
     cdef Window spectrum
     cdef Symbol symbol
-    cdef Track* track = &preamble.track
+    cdef Course* course = &preamble.course
     cdef int i, bin, nibble = 0, first = 0
     cdef float score, confidence, lead = 0, downchirps = 0, beside = 0, peaks = 0
     cdef bint down
     symbol.bins = <iq*>spectrum.values
-    track[0] = guessed_track(tap, middle, guess, settings)
-    preamble.score, preamble.sync_word = 0 if track.coherent else INCOHERENT_ODDS, 0
+    course[0] = guessed_course(tap, middle, guess, settings)
+    preamble.score, preamble.sync_word = 0 if course.coherent else INCOHERENT_ODDS, 0
     for i in range(PREAMBLE_MARKS):
         bin, down = 0, i >= UPCHIRPS + 2
-        observe(&symbol, tap, track, down, NULL)
+        observe(&symbol, tap, course, down, NULL)
         if i >= UPCHIRPS and not down:
             bin = read_sync_symbol(&symbol, tap.chirps.sf, i - UPCHIRPS, settings.sync_word, &nibble)
             preamble.sync_word = preamble.sync_word << 4 | nibble
             preamble.score -= COMMON_ODDS
         score = score_of(&symbol, bin)
         confidence = 1 / (1 + 0.2 * expf(-clamp(score, -30, 30)))
-        preamble.marks[i] = learn(track, tap, &symbol, bin, down, confidence)
+        preamble.marks[i] = learn(course, tap, &symbol, bin, down, confidence)
         if score < 0:
             preamble.marks[i].value = 0
         preamble.score += max(score, MISSING_EARLY if i < 2 else MISSING)
@@ -379,7 +380,7 @@ cdef bint read_preamble(Preamble* preamble, const Tap* tap, const Track* middle,
                 lead, first = 0, i + 1
             beside += at_wrap(&symbol, tap, 0)
             peaks += power(symbol.bins[0])
-        advance(track, track.n)
+        advance(course, course.n)
     preamble.start = preamble.marks[first].start
     return (preamble.score > LEAST_SCORE and downchirps > LEAST_DOWNCHIRPS and first <= UPCHIRPS - 4
             and fabsf(beside) < MOST_LOPSIDED * peaks)
