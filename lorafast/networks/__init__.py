@@ -2,9 +2,10 @@
 
 from lorafast.channels import Channel
 from lorafast.networks import lorawan, meshcore, meshtastic
+from lorafast.networks.meshtastic import preset_and_slot
 from lorafast.networks.names import Name
 
-__all__ = ["plan"]
+__all__ = ["plan", "preset_and_slot"]
 
 
 def plan(name: str) -> list[Channel]:
@@ -12,6 +13,7 @@ def plan(name: str) -> list[Channel]:
 
     - LoRaWAN: `REGION[:SUB-BAND][:up|down]`, as in `EU868`, `EU868:up` or `US915:2`.
     - Meshtastic: `meshtastic:REGION[:PRESET][:SLOT|all]`, as in `meshtastic:US:MediumFast`.
+      `meshtastic:REGION:all:all` is every preset in every slot.
     - MeshCore: `meshcore:PRESET`, as in `meshcore:EU`.
 
     Case and punctuation do not matter. An unknown name raises a ValueError that lists the choices.

@@ -4,10 +4,15 @@ A region's band is cut into slots as wide as the preset's bandwidth. Unless its 
 node takes the slot that the hash of the preset's name points to.
 """
 
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 
 from lorafast.channels import Channel
 from lorafast.networks.names import Name
+from lorafast.packet import Packet
+from lorafast.phy import exact_bandwidth
 
 SYNC_WORD = 0x2B
 
@@ -100,39 +105,97 @@ _REGIONS = {
 }
 
 
+@dataclass(frozen=True)
+class _Grid:
+    """A region's slots for one preset, counted from 1."""
+
+    sf: int
+    bw: float
+    first_hz: float
+    step_hz: float
+    room: float
+    """How many slots wide the band is. Firmware up to 2.7 rounds this down, later firmware to the nearest."""
+
+    @property
+    def slots(self) -> range:
+        return range(1, round(self.room) + 1)
+
+    def freq(self, slot: int) -> float:
+        return self.first_hz + (slot - 1) * self.step_hz
+
+
+def _grid(region: _Region, preset: str) -> _Grid:
+    sf, nominal_bw = _PRESETS[preset]
+    bw = nominal_bw * region.widening
+    step = bw + 2 * region.padding_hz + region.spacing_hz
+    room = ((region.end_khz - region.start_khz) * 1e3 + region.spacing_hz) / step
+    return _Grid(sf, bw, region.start_khz * 1e3 + region.padding_hz + bw / 2, step, room)
+
+
 def channels(name: Name) -> list[Channel]:
-    """The channels that `REGION[:PRESET][:SLOT|all]` names."""
+    """The channels that `REGION[:PRESET][:SLOT|all]` or `REGION:all:all` names."""
     key = name.take(_REGIONS)
     if key is None:
         raise name.error(f"meshtastic needs a region, as in meshtastic:US; choose {', '.join(_REGIONS)}")
     region = _REGIONS[key]
-    advice = f"{key} may be followed by a preset ({', '.join(region.presets)}) and by a slot number or all"
-    word = name.take([*_PRESETS, *_ALIASES]) or region.presets[0]
-    preset = _ALIASES.get(word, word)
-    if preset not in region.presets:
-        raise name.error(advice)
-    sf, nominal_bw = _PRESETS[preset]
-    bw = nominal_bw * region.widening
-    width = bw + 2 * region.padding_hz + region.spacing_hz
-    room = ((region.end_khz - region.start_khz) * 1e3 + region.spacing_hz) / width
-    slots = _slots(name, region, preset, room)
+    advice = (
+        f"{key} may be followed by a preset ({', '.join(region.presets)}) and by a slot number or all, "
+        "or by all:all"
+    )
+    if name.take(["all:all"]):
+        grids = [_grid(region, preset) for preset in region.presets]
+        wanted = [(grid, slot) for grid in grids for slot in grid.slots]
+    else:
+        word = name.take([*_PRESETS, *_ALIASES]) or region.presets[0]
+        preset = _ALIASES.get(word, word)
+        if preset not in region.presets:
+            raise name.error(advice)
+        grid = _grid(region, preset)
+        wanted = [(grid, slot) for slot in _slots(name, region, preset, grid)]
     name.end(advice)
-    first = region.start_khz * 1e3 + region.padding_hz + bw / 2
+    # Presets of one bandwidth share their slots, and so one channel.
+    sfs = defaultdict(list)
+    for grid, slot in wanted:
+        sfs[grid.freq(slot), grid.bw].append(grid.sf)
     return [
-        Channel(freq=first + (slot - 1) * width, bw=bw, sfs=(sf,), iq="normal", sync_word=SYNC_WORD)
-        for slot in slots
+        Channel(freq=freq, bw=bw, sfs=tuple(sfs[freq, bw]), iq="normal", sync_word=SYNC_WORD)
+        for freq, bw in sfs
     ]
 
 
-def _slots(name: Name, region: _Region, preset: str, room: float) -> set[int]:
-    """The slots asked for, counted from 1, in a band that is `room` slots wide."""
+def _slots(name: Name, region: _Region, preset: str, grid: _Grid) -> set[int]:
     if name.take(["all"]):
-        return set(range(1, round(room) + 1))
+        return set(grid.slots)
     name.take(["slot"])
-    if slot := name.take_number("slot", round(room)) or region.slot:
+    if slot := name.take_number("slot", len(grid.slots)) or region.slot:
         return {slot}
-    # Firmware up to 2.7 rounds the number of slots down, and later firmware to the nearest.
-    return {_djb2(preset) % count + 1 for count in (int(room), round(room))}
+    return {_djb2(preset) % count + 1 for count in (int(grid.room), len(grid.slots))}
+
+
+@lru_cache(maxsize=64)
+def _grids_of(plan: str) -> dict[tuple[int, float], tuple[str, _Grid]]:
+    """The presets of a plan's region by SF and bandwidth; none if the plan is another network's."""
+    name = Name(plan)
+    key = name.take(["meshtastic"]) and name.take(_REGIONS)
+    grids = {preset: _grid(_REGIONS[key], preset) for preset in _REGIONS[key].presets} if key else {}
+    return {(grid.sf, exact_bandwidth(grid.bw)): (preset, grid) for preset, grid in grids.items()}
+
+
+def preset_and_slot(packet: Packet, plan: str | Iterable[str]) -> tuple[str, int] | None:
+    """The Meshtastic preset and slot of a packet, or None if it lies in no slot of these plans' regions.
+
+    It takes the plan because regions overlap: 919.875 MHz is slot 72 in US, and slot 20 in ANZ.
+    """
+    if packet.sync_word != SYNC_WORD or packet.freq_hz is None:
+        return None
+    for name in [plan] if isinstance(plan, str) else plan:
+        if found := _grids_of(name).get((packet.sf, packet.bw_hz)):
+            preset, grid = found
+            slot = round((packet.freq_hz - grid.first_hz) / grid.step_hz) + 1
+            # A chip hears a carrier up to a quarter of the bandwidth away.
+            if slot in grid.slots and abs(packet.freq_hz - grid.freq(slot)) <= grid.bw / 4:
+                return preset, slot
+    return None
 
 
 def _djb2(text: str) -> int:

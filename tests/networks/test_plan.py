@@ -1,10 +1,14 @@
 """The expected figures are those that each network publishes."""
 
+from collections import Counter
+from dataclasses import replace
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from lorafast import Channel, plan
+from lorafast.networks import preset_and_slot
 
 
 def mhz(name, bw=None):
@@ -87,6 +91,36 @@ def test_meshtastic_covers_both_default_slots_where_firmware_versions_disagree()
     assert mhz("meshtastic:PH_868") == [868.125, 869.375]
 
 
+def test_all_all_is_every_preset_in_every_slot_with_one_channel_for_each_place():
+    channels = plan("meshtastic:US:all:all")
+    assert Counter((c.bw, c.sfs) for c in channels) == {
+        (125e3, (11, 12)): 208,
+        (250e3, (7, 8, 9, 10, 11)): 104,
+        (500e3, (7, 9, 11)): 52,
+    }
+    for preset, bw in [("LongSlow", 125e3), ("ShortFast", 250e3), ("LongTurbo", 500e3)]:
+        assert mhz("meshtastic:US:all:all", bw) == mhz(f"meshtastic:US:{preset}:all")
+    assert {c.sfs for c in plan("meshtastic:US:all")} == {(11,)}
+
+
+@pytest.mark.parametrize("region", ["US", "EU_868", "EU_866", "PH_868", "LORA_24", "ITU1_2M"])
+def test_a_packets_preset_and_slot_name_the_plan_that_hears_it(region, heard):
+    name = f"meshtastic:{region}:all:all"
+    for c in plan(name)[::5]:
+        for sf in c.sfs:
+            preset, slot = preset_and_slot(heard(b"", 0x2B, freq_hz=c.freq, bw_hz=c.bw, sf=sf), name)
+            assert plan(f"meshtastic:{region}:{preset}:{slot}") == [replace(c, sfs=(sf,))]
+
+
+def test_the_slot_is_counted_in_the_plans_region(heard):
+    packet = heard(b"", 0x2B, freq_hz=919.875e6, bw_hz=250e3, sf=11)
+    assert preset_and_slot(packet, "meshtastic:US") == ("LongFast", 72)
+    assert preset_and_slot(packet, ["US915", "meshtastic:EU_868", "meshtastic:ANZ"]) == ("LongFast", 20)
+    assert preset_and_slot(packet, []) is None
+    for change in [{"sync_word": 0x12}, {"freq_hz": None}, {"freq_hz": 920e6}, {"sf": 12}]:
+        assert preset_and_slot(replace(packet, **change), "meshtastic:US") is None
+
+
 @pytest.mark.parametrize(("name", "freq", "sf"), [("EU", 869.618e6, 8), ("USA", 910.525e6, 7)])
 def test_meshcore_listens_where_a_node_sends(name, freq, sf):
     [channel] = plan(f"meshcore:{name}")
@@ -120,6 +154,7 @@ def test_case_and_punctuation_do_not_matter(typed, meant):
         ("meshtastic:US:Fast", "LongFast, LongMod"),
         ("meshtastic:EU_868:ShortTurbo", r"ShortSlow\)"),
         ("meshtastic:US:0", "slot must be from 1 to 104"),
+        ("meshtastic:US:all:3", "or by all:all"),
         ("meshcore:Mars", "EU, EU-wide, US"),
         (868, "a name such as"),
     ],
