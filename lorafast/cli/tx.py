@@ -11,7 +11,7 @@ import click
 
 from lorafast._text import counted, with_prefix
 from lorafast.channels import Channel, fits, offset_of
-from lorafast.cli import messages, options
+from lorafast.cli import messages, options, radio_flags
 from lorafast.cli.payloads import read_payloads
 from lorafast.phy import Phy
 
@@ -98,7 +98,7 @@ def _to_file(
 @click.option("--center", type=options.CENTER, help="A recording's centre frequency.  [default: --freq]")
 @click.option("--format", metavar="TYPE", help="cf32, cs16, cs8, cu8, ...  [default: from the extension]")
 @click.option("--overwrite", is_flag=True, help="Replace TARGET if it exists.")
-@options.radio_options
+@radio_flags.radio_options
 @options.verbose_option
 def tx(
     target: str,
@@ -123,7 +123,7 @@ def tx(
       lorafast tx uhd:type=b200 --freq 868.1M --hex 01ab --count 10 --duty-cycle 1%
     """
     (phy, length), samples = frame, options.given(**samples)
-    on_air = options.names_a_radio(target)
+    on_air = radio_flags.names_a_radio(target)
     if on_air and (freq is None or {"center", "format"} & samples.keys()):
         raise ValueError("a radio is never keyed without --freq, and takes no --center or --format")
     if target == "-" and sys.stdout.isatty():
@@ -139,5 +139,5 @@ def tx(
         settings = radio | samples | options.given(duty_cycle=duty_cycle)
         transmit(target, payloads, phy, freq=freq, interval_s=interval, **settings)
     else:
-        options.ignore_radio_flags(radio)
+        radio_flags.ignore_radio_flags(radio)
         _to_file(target, payloads, phy, freq, _Pace(interval, duty_cycle or 1.0), samples, overwrite)
