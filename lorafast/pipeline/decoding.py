@@ -2,8 +2,6 @@
 
 import os
 from collections.abc import Iterable
-from dataclasses import fields, replace
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -12,16 +10,9 @@ from numpy.typing import ArrayLike
 from lorafast.channels import Channel
 from lorafast.packet import Packet
 from lorafast.pipeline.playback import Playback
-from lorafast.receiver import MAX_CHANNELS, Receiver
+from lorafast.pipeline.selection import with_channels
+from lorafast.receiver import Receiver
 from lorafast.recordings import open_recording
-
-_CHANNEL_FIELDS = frozenset(field.name for field in fields(Channel))
-
-
-def _channels(channels: Channel | Iterable[Channel] | None, changes: dict[str, Any]) -> list[Channel]:
-    given = channels if isinstance(channels, Iterable) else [Channel() if channels is None else channels]
-    some = islice(given, 2 * MAX_CHANNELS)
-    return [replace(channel, **changes) if isinstance(channel, Channel) else channel for channel in some]
 
 
 def decode(
@@ -38,11 +29,11 @@ def decode(
     An array is complex, or has rows of I and Q as int16, int8 or uint8, and needs `rate`. For a
     recording, `rate`, `center` and `format` override what its header or name says.
 
-    `settings` are those of Receiver (`threads`, `crc_trials`, ...) and the fields of Channel (`bw`,
-    `sfs`, `offset`, ...), which apply to each of `channels`, or else to one channel.
+    `settings` are those of Receiver (`threads`, `crc_trials`, ...), and the channel flags of
+    `lorafast rx`: `plan`, `freq`, `offset`, `bw` and `sf` take one value or several, and the other fields
+    of Channel apply to every channel.
     """
-    changes = {name: settings.pop(name) for name in _CHANNEL_FIELDS.intersection(settings)}
-    settings["channels"] = _channels(channels, changes)
+    settings = with_channels(settings | {"channels": channels})
     if isinstance(source, str | os.PathLike):
         return list(Playback(open_recording(source, rate=rate, center=center, format=format), **settings))
     if rate is None:

@@ -29,7 +29,9 @@ def test_json_has_the_fields_of_a_packet(run):
     [packet] = run("rx a.cf32 --rate 1M --center 868M --offset -200k,200k --json").packets
     expected = {"payload": "6869", "crc_ok": True, "sf": 8, "bw_hz": 125e3, "cr": "4/6", "inverted": True}
     expected |= {"sync_word": 0x34, "offset_hz": -200e3, "freq_hz": 867.8e6, "time": None}
-    assert list(packet) == [field.name for field in fields(lf.Packet)]
+    assert list(packet) == [field.name for field in fields(lf.Packet) if field.name != "detail"] + [
+        "contents"
+    ]
     assert {key: packet[key] for key in expected} == expected
     assert packet["end_s"] == pytest.approx(lf.Phy(sf=8, cr="4/6").airtime(2), abs=1e-4)
 

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from lorafast import Packet
 from lorafast.outputs.jsonl import JsonOutput, json_line
 from lorafast.outputs.text import TextOutput, show_payload, text_line
+from lorafast.pipeline.sink import Report
 
 FRAME = {"sf": 9, "bw_hz": 125e3, "cr": "4/5", "ldro": False, "inverted": False, "sync_word": 0x34}
 LEVELS = {"snr_db": -3.25, "rssi_dbfs": -40.5, "cfo_hz": 1234.5, "clock_ppm": -2.75}
@@ -74,10 +75,14 @@ def test_each_packet_is_flushed_even_to_an_ascii_terminal(kind):
 def test_json_holds_every_field(changes):
     packet = replace(PACKET, **changes)
     time = packet.time and "2024-01-31T12:00:05.250000+00:00"
-    assert json.loads(json_line(packet)) == asdict(packet) | {"payload": "68656c6c6f", "time": time}
+    assert json.loads(json_line(Report(packet))) == asdict(packet) | {
+        "payload": "68656c6c6f",
+        "time": time,
+        "contents": None,
+    }
 
 
 def test_json_stays_valid_without_a_number_and_with_any_name():
-    line = json_line(replace(PACKET, snr_db=float("inf"), cfo_hz=float("nan")), file='"\n\udcff')
+    line = json_line(Report(replace(PACKET, snr_db=float("inf"), cfo_hz=float("nan")), file='"\n\udcff'))
     assert line.isascii()
     assert [json.loads(line)[key] for key in ("snr_db", "cfo_hz", "file")] == [None, None, '"\n\udcff']
