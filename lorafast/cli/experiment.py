@@ -60,7 +60,7 @@ output_options = group(
         flag("--plot", type=_FILE, help="Draw the curves, as .png, .svg or .pdf."),
     ],
 )
-"""`outputs`: a dict of those given of csv and plot, for `report`."""
+"""`outputs`: a dict of those given of csv and plot, for `reporting`."""
 
 
 def _shown(value: float, style: str) -> str:
@@ -102,7 +102,7 @@ class Report:
 
 
 @contextmanager
-def report(
+def reporting(
     draw: "Callable[[Curves, Path], None]",
     csv: Path | None = None,
     plot: Path | None = None,

@@ -1,18 +1,23 @@
 """`lorafast sim`: error rates over a simulated channel."""
 
+import re
 from contextlib import closing
 from functools import partial
 from typing import Any
 
 import click
 
-from lorafast.cli import experiment, messages
+from lorafast.cli import messages
+from lorafast.cli.experiment import experiment_options, frame_progress, output_options, reporting
 from lorafast.cli.options import DB, HZ, NUMBER, SF, Parsed, flag, group, list_of
 
 _FRAMES = 1000
 # Without --snr, the sweep runs over the paper's levels, moved by what each step of SF is worth.
 _SF7_LEVELS_DB = range(-15, -5)
 _DB_PER_SF = 2.5
+# A curve in moving air falls slowly.
+_FADING_LEVELS_DB = range(-12, 9, 2)
+_PER_SECOND = {"": 1.0, "m": 1e3, "u": 1e6, "\N{MICRO SIGN}": 1e6, "\N{GREEK SMALL LETTER MU}": 1e6, "n": 1e9}
 
 
 def _spread(kind: Parsed) -> Parsed:
@@ -25,6 +30,16 @@ def _spread(kind: Parsed) -> Parsed:
         return ends if len(ends) == 2 else ends[0]
 
     return Parsed("x|low:high", parse)
+
+
+def _path(text: str) -> tuple[float, float]:
+    match = re.fullmatch(rf"([^:]+?)([{''.join(_PER_SECOND)}]?)s?\s*:([^:]+)", text)
+    if not match:
+        raise ValueError(f"{text!r} is not DELAY:DB, as in 0:0,5us:-7")
+    return NUMBER.parse(match[1]) / _PER_SECOND[match[2]], DB.parse(match[3])
+
+
+_PATHS = Parsed("delay:db,...", lambda text: tuple(map(_path, text.split(","))))
 
 
 def _given(**given: Any) -> dict[str, Any]:
@@ -41,7 +56,10 @@ _air_options = group(
         flag("--crystal", "crystal_ppm", type=_spread(NUMBER), help="Error of clock and carrier, in ppm."),
         flag("--freq", type=HZ, help="The carrier that --crystal moves.  [default: 868M]"),
         flag("--drift", "drift_hz_s", type=_spread(NUMBER), help="Drift of the carrier in Hz/s."),
-        flag("--rayleigh", is_flag=True, help="Flat fading, drawn for each frame."),
+        flag("--doppler", "doppler_hz", type=_spread(HZ), help="Fading in Hz: 0.8 for each km/h at 868M."),
+        flag("--paths", type=_PATHS, help="Echoes that fade apart, like 0:0,5us:-7 or 0:0,5e-6:-7."),
+        flag("--rician", "rician_db", type=DB, help="A steady part of the first path, this much stronger."),
+        flag("--rayleigh", is_flag=True, help="Whole frames fade; the SNR is the mean over all frames."),
         flag("--sir", "sir_db", type=DB, help="Overlap each frame with another, this much weaker."),
         flag("--interferer-sf", type=SF, help="The SF of that other frame.  [default: as --sf]"),
         flag("--oversampling", type=int, metavar="N", help="Samples per chip.  [default: 2]"),
@@ -63,9 +81,9 @@ _sweep_options = group(
 def _paper_figure(run: dict[str, Any], outputs: dict[str, Any]) -> None:
     from lorafast.lab import paper
 
-    with experiment.frame_progress("SNR", run.get("frames", paper.FRAMES)) as progress:
+    with frame_progress("SNR", run.get("frames", paper.FRAMES)) as progress:
         curves = paper.sweeps(**run, progress=progress)
-        with experiment.report(paper.draw, **outputs) as report:
+        with reporting(paper.draw, **outputs) as report:
             for name, points in curves.items():
                 with closing(points):
                     report.add(name, points)
@@ -74,13 +92,17 @@ def _paper_figure(run: dict[str, Any], outputs: dict[str, Any]) -> None:
 
 
 @click.command()
-@click.option("--snr", type=list_of(DB), help="A,B or FIRST:LAST:STEP.  [default: -15:-6:1 at SF7]")
-@experiment.experiment_options
+@click.option(
+    "--snr",
+    type=list_of(DB),
+    help="A,B or FIRST:LAST:STEP.  [default: -15:-6:1 at SF7, or -12:8:2 with --doppler; 2.5 less each SF]",
+)
+@experiment_options
 @_air_options
 @click.option("--perfect-sync", is_flag=True, help="Add the curve of hard decisions with perfect sync.")
 @click.option("--paper-figure", is_flag=True, help="Run the paper's experiment, for --plot. Takes minutes.")
 @_sweep_options
-@experiment.output_options
+@output_options
 def sim(
     snr: tuple[float, ...] | None,
     experiment: dict[str, Any],
@@ -96,8 +118,12 @@ def sim(
     LOW:HIGH is drawn for each frame. Bit and symbol errors are counted over the frames that were found,
     and packet errors over all. Undetected packets passed the CRC with a wrong payload.
 
+    The SNR is the signal's power over that of the noise in the bandwidth. Under --doppler, --paths and
+    --rician it is each frame's own mean, unless --rayleigh is given too.
+
     \b
     lorafast sim --cr 4/8 --snr -14:-11:0.5 --crystal -20:20 --plot rates.png
+    lorafast sim --length 32 --doppler 40 --snr -9:6:3 --frames 300
     lorafast sim --paper-figure --plot paper.png
     """
     from lorafast import lab
@@ -111,12 +137,13 @@ def sim(
     experiments: list[lab.Link | lab.PerfectSync] = [link]
     if perfect_sync:
         experiments.append(lab.PerfectSync(link.phy, link.length, link.coded))
-    levels = snr or [level - _DB_PER_SF * (link.phy.sf - 7) for level in _SF7_LEVELS_DB]
+    usual = _FADING_LEVELS_DB if link.air.doppler_hz else _SF7_LEVELS_DB
+    levels = snr or [level - _DB_PER_SF * (link.phy.sf - 7) for level in usual]
     run.setdefault("frames", _FRAMES)
     draw = partial(lab.plot, theory_sf=None if link.coded else link.phy.sf)
-    with experiment.frame_progress("SNR", run["frames"]) as progress:
+    with frame_progress("SNR", run["frames"]) as progress:
         curves = {str(each): lab.sweep(each, levels, **run, progress=progress) for each in experiments}
-        with experiment.report(draw, **outputs) as report:
+        with reporting(draw, **outputs) as report:
             for name, points in curves.items():
                 with closing(points):
                     report.add(name, points)

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from lorafast.cli import experiment, messages
+from lorafast.cli import messages
+from lorafast.cli.experiment import Report, experiment_options, frame_progress, output_options, reporting
 from lorafast.cli.options import DB, HZ, SHARE, flag, group, list_of, verbose_option
 from lorafast.errors import LorafastError
 
@@ -74,18 +75,18 @@ def _listed(gains: list[float]) -> str:
     return ",".join(f"{gain:g}" for gain in gains)
 
 
-def _left(bed: "Testbed", report: experiment.Report) -> list[float]:
+def _left(bed: "Testbed", report: Report) -> list[float]:
     return sorted(set(bed.gains) - {point.gain_db for point in report.curves.get(str(bed), [])})
 
 
-def _measure(bed: "Testbed", radios: _Radios, rx: str, report: experiment.Report) -> None:
+def _measure(bed: "Testbed", radios: _Radios, rx: str, report: Report) -> None:
     done = list(report.curves.get(str(bed), []))
     for point in done:
         report.show(str(bed), point)
     if not _left(bed, report):
         messages.say("the CSV has a point for every gain already")
         return
-    with ExitStack() as opened, experiment.frame_progress("gain", bed.frames) as progress:
+    with ExitStack() as opened, frame_progress("gain", bed.frames) as progress:
         radio, sender = radios.open_both(bed, rx, opened)
         if sender is None:
             # The markers go out at the sender's highest gain, so that one stays in its list.
@@ -100,8 +101,8 @@ def _measure(bed: "Testbed", radios: _Radios, rx: str, report: experiment.Report
 @click.command()
 @_radio_options
 @_sweep_options
-@experiment.experiment_options
-@experiment.output_options
+@experiment_options
+@output_options
 @verbose_option
 def testbed(
     radios: _Radios, sweep: dict[str, Any], experiment: dict[str, Any], outputs: dict[str, Any]
@@ -126,7 +127,7 @@ def testbed(
         raise ValueError(f"--tx must name a radio, like uhd:type=b200, not {radios.tx!r}")
     if radios.rx:
         draw = partial(lab.plot, theory_sf=None if bed.coded else bed.phy.sf)
-        with experiment.report(draw, **outputs, resume=True) as report:
+        with reporting(draw, **outputs, resume=True) as report:
             _measure(bed, radios, radios.rx, report)
     elif not radios.tx:
         raise ValueError("give --tx, --rx or both")
@@ -135,7 +136,7 @@ def testbed(
     else:
         with (
             radios.open(bed, radios.tx, "tx") as radio,
-            experiment.frame_progress("gain", bed.frames) as progress,
+            frame_progress("gain", bed.frames) as progress,
         ):
             bed.send(radio, progress=progress)
         messages.say(f"sent {bed.frames} frames at each of {len(bed.gains)} gains")

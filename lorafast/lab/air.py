@@ -1,18 +1,20 @@
 """The channel model: payloads in, and out the samples that a receiver would record.
 
 Each frame is computed at its own fractional delay and clock rate, so that no resampling filter stands
-between the model and the result. A frame has unit power before fading, and the SNR is that power over
-the noise power in the bandwidth.
+between the model and the result, and so is each of its echoes. A frame is sent with unit power, and the SNR
+is that power over the noise power in the bandwidth. `Air` says what it means under fading.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from lorafast import _checks
+from lorafast.lab import fading
 from lorafast.lab.noise import white_noise
 from lorafast.phy import MAX_SF, MIN_SF, Phy
 from lorafast.transmitter import Waveform
@@ -22,16 +24,17 @@ MAX_DB = 100.0
 # The largest magnitude of each setting that may be drawn: far past what a receiver follows.
 _LIMITS = {"sto_chips": 1, "cfo_hz": 1e7, "clock_ppm": 1e4, "crystal_ppm": 1e4, "drift_hz_s": 1e6}
 _MAX_OVERSAMPLING = 64
+_MAX_DOPPLER_HZ = 1e5
 # 512 MB: ten times the longest frame at SF12 with a usual preamble.
 _MAX_FRAME_SAMPLES = 1 << 26
 # Symbols of noise alone between frames: a whole preamble, so no frame helps or hinders the next.
 _GAP_SYMBOLS = 8
 
 
-def _checked_spread(name: str, value: object, limit: float) -> Spread:
+def _checked_spread(name: str, value: object, low: float, high: float) -> Spread:
     if not isinstance(value, tuple | list):
-        return _checks.number(name, value, -limit, limit)
-    ends = [_checks.number(name, end, -limit, limit) for end in value]
+        return _checks.number(name, value, low, high)
+    ends = [_checks.number(name, end, low, high) for end in value]
     if len(ends) != 2 or ends[0] > ends[1]:
         raise ValueError(f"{name} must be a number, or a low and then a high end, not {value!r}")
     return ends[0], ends[1]
@@ -42,29 +45,42 @@ def _draw(spread: Spread, rng: np.random.Generator) -> float:
     return float(rng.uniform(low, high))
 
 
+def _energy(samples: NDArray[np.complex64]) -> float:
+    return float(np.square(samples.view(np.float32)).sum(dtype=np.float64))
+
+
+def _checked_arrival(arrived: object) -> NDArray[np.complex64]:
+    """What a user's own channel gave."""
+    samples = np.asarray(arrived)
+    if samples.dtype.kind not in "iufc" or samples.ndim != 1 or not 0 < len(samples) <= _MAX_FRAME_SAMPLES:
+        given = f"{samples.dtype} in the shape {samples.shape}" if samples.ndim else type(arrived).__name__
+        raise ValueError(f"channel must return one row of 1 to {_MAX_FRAME_SAMPLES} samples, not {given}")
+    if not np.isfinite(samples).all():
+        raise ValueError("channel must return finite samples")
+    return samples.astype(np.complex64)
+
+
 @dataclass(frozen=True, slots=True)
 class Sent:
     """Where a frame lies in the samples, and the payload of its interferer if it has one."""
 
     payload: bytes
     end_s: float
+    last_end_s: float
+    """Where its last echo ends."""
     interferer: bytes | None
 
 
 @dataclass(frozen=True, slots=True)
 class _Burst:
     first: int
-    waveform: Waveform
-    amplitude: float
+    samples: NDArray[np.complex64]
+    end_s: float
+    """Of the first path, from the sample `first`."""
 
     @property
     def stop(self) -> int:
-        return self.first + len(self.waveform)
-
-    def add_to(self, samples: NDArray[np.complex64]) -> None:
-        signal = self.waveform.samples(0, len(self.waveform))
-        signal.view(np.float32)[:] *= np.float32(self.amplitude)
-        samples[self.first : self.stop] += signal
+        return self.first + len(self.samples)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,6 +89,10 @@ class Air:
 
     A setting given as `(low, high)` is drawn uniformly for each frame. The carrier's phase and the whole
     chips of the delay are always drawn.
+
+    With `doppler_hz`, `paths` or `rician_db`, each path has a Rayleigh gain of its own, drawn for each frame.
+    Each frame is then scaled to the energy that it was sent with, so the SNR is its own mean from its first
+    sample to its last. With `rayleigh` it is not scaled, and the SNR is the mean over many frames.
     """
 
     sto_chips: Spread = (0.0, 1.0)
@@ -85,7 +105,16 @@ class Air:
     freq: float = 868e6
     drift_hz_s: Spread = 0.0
     rayleigh: bool = False
-    """Flat fading of unit mean power, constant through a frame."""
+    """Whole frames fade, with a mean power of 1. Alone, this is flat fading, constant through a frame."""
+    doppler_hz: Spread = 0.0
+    """The largest Doppler shift, speed over wavelength: at 868 MHz, 0.8 Hz for each km/h."""
+    paths: fading.Paths = fading.ONE_PATH
+    """The delay in seconds and the mean power in dB of each. Only the ratios of the powers count."""
+    rician_db: float | None = None
+    """A line of sight: the power of a steady part of the earliest path, over that of its fading part."""
+    channel: Callable[[NDArray[np.complex64], float, np.random.Generator], ArrayLike] | None = None
+    """Your own: `channel(samples, rate, rng)` takes one frame, after all the above, and gives it as it
+    arrives, at any length. It is not scaled afterwards: the SNR is that of the frame which it took."""
     sir_db: float | None = None
     """A frame's power over that of an interferer: another LoRa frame, with offsets and fading of its own,
     that overlaps at least half of the shorter of the two."""
@@ -96,13 +125,18 @@ class Air:
 
     def __post_init__(self) -> None:
         clean: dict[str, object] = {
-            **{name: _checked_spread(name, getattr(self, name), limit) for name, limit in _LIMITS.items()},
+            **{name: _checked_spread(name, getattr(self, name), -top, top) for name, top in _LIMITS.items()},
             "freq": _checks.number("freq", self.freq, 0, 1e12),
             "rayleigh": _checks.choice("rayleigh", self.rayleigh, (True, False)),
+            "doppler_hz": _checked_spread("doppler_hz", self.doppler_hz, 0, _MAX_DOPPLER_HZ),
+            "paths": fading.checked_paths(self.paths),
             "oversampling": _checks.integer("oversampling", self.oversampling, 1, _MAX_OVERSAMPLING),
         }
-        if self.sir_db is not None:
-            clean["sir_db"] = _checks.number("sir_db", self.sir_db, -MAX_DB, MAX_DB)
+        for name in ("rician_db", "sir_db"):
+            if getattr(self, name) is not None:
+                clean[name] = _checks.number(name, getattr(self, name), -MAX_DB, MAX_DB)
+        if self.channel is not None and not callable(self.channel):
+            raise ValueError(f"channel must be a function of (samples, rate, rng), not {self.channel!r}")
         if self.interferer_sf is not None:
             clean["interferer_sf"] = _checks.integer("interferer_sf", self.interferer_sf, MIN_SF, MAX_SF)
             if self.sir_db is None:
@@ -125,7 +159,10 @@ class Air:
             raise ValueError(
                 f"cfo_hz and crystal_ppm must keep the carrier within {rate / 2:g} Hz at this oversampling"
             )
-        if max(each.airtime(length) for each in (phy, self._interfering(phy))) * rate > _MAX_FRAME_SAMPLES:
+        longest_s = max(each.airtime(length) for each in (phy, self._interfering(phy))) + self.paths[-1][0]
+        if np.max(self.doppler_hz) > (most_hz := min(rate / 2, fading.MAX_CYCLES / longest_s)):
+            raise ValueError(f"doppler_hz must be at most {most_hz:g} for these frames")
+        if longest_s * rate > _MAX_FRAME_SAMPLES:
             raise ValueError(
                 f"a frame must have under {_MAX_FRAME_SAMPLES} samples: cut preamble or oversampling"
             )
@@ -137,15 +174,15 @@ class Air:
         self, payloads: Sequence[bytes], phy: Phy, snr_db: float, rng: np.random.Generator
     ) -> Iterator[tuple[NDArray[np.complex64], Sent]]:
         """Consecutive samples, a frame at a time, so that they stay in the cache."""
-        symbol, start = self.oversampling << phy.sf, 0
+        rate, symbol, start = self.oversampling * phy.bw, self.oversampling << phy.sf, 0
         for payload in payloads:
             bursts, interferer = self._bursts(payload, phy, rng)
             count = (max(burst.stop for burst in bursts) // symbol + _GAP_SYMBOLS // 2) * symbol
             samples = white_noise(count, self.oversampling * 10 ** (-snr_db / 10), rng)
             for burst in bursts:
-                burst.add_to(samples)
-            end_s = (start + bursts[0].first) / (self.oversampling * phy.bw) + bursts[0].waveform.end_s
-            yield samples, Sent(payload, end_s, interferer)
+                samples[burst.first : burst.stop] += burst.samples
+            end_s = (start + bursts[0].first) / rate + bursts[0].end_s
+            yield samples, Sent(payload, end_s, max(end_s, (start + bursts[0].stop) / rate), interferer)
             start += count
 
     def _bursts(
@@ -163,7 +200,7 @@ class Air:
 
     def _overlapped(self, frame: _Burst, other: _Burst, rng: np.random.Generator) -> list[_Burst]:
         """Delay one of two bursts that start together, by whole chips."""
-        own, rival = len(frame.waveform), len(other.waveform)
+        own, rival = len(frame.samples), len(other.samples)
         least = min(own, rival) / 2
         lag = self.oversampling * int(rng.uniform(least - rival, own - least) / self.oversampling)
         return [
@@ -174,16 +211,35 @@ class Air:
     def _burst(
         self, payload: bytes, phy: Phy, first: int, level_db: float, rng: np.random.Generator
     ) -> _Burst:
-        crystal_ppm = _draw(self.crystal_ppm, rng)
-        waveform = Waveform(
+        rate, crystal_ppm = self.oversampling * phy.bw, _draw(self.crystal_ppm, rng)
+        sender = partial(
+            Waveform,
             payload,
             phy,
-            self.oversampling * phy.bw,
+            rate,
             offset_hz=_draw(self.cfo_hz, rng) + crystal_ppm * 1e-6 * self.freq,
             clock_ppm=_draw(self.clock_ppm, rng) + crystal_ppm,
             drift_hz_s=_draw(self.drift_hz_s, rng),
-            delay_s=_draw(self.sto_chips, rng) % 1 / phy.bw,
-            phase=float(rng.uniform(0, 2 * math.pi)),
         )
-        fade = float(rng.exponential()) if self.rayleigh else 1.0
-        return _Burst(first, waveform, math.sqrt(fade * 10 ** (level_db / 10)))
+        sto_s, phase = _draw(self.sto_chips, rng) % 1 / phy.bw, float(rng.uniform(0, 2 * math.pi))
+        copies = [sender(delay_s=sto_s + delay_s, phase=phase) for delay_s, _ in self.paths]
+        samples, power = self._faded(copies, rate, rng)
+        samples.view(np.float32)[:] *= np.float32(math.sqrt(power * 10 ** (level_db / 10)))
+        if self.channel is not None:
+            samples = _checked_arrival(self.channel(samples, rate, rng))
+        return _Burst(first, samples, copies[0].end_s)
+
+    def _faded(
+        self, copies: list[Waveform], rate: float, rng: np.random.Generator
+    ) -> tuple[NDArray[np.complex64], float]:
+        """The sum of a frame's paths, and the factor that its power still needs."""
+        if not np.any(self.doppler_hz) and self.paths == fading.ONE_PATH and self.rician_db is None:
+            return copies[0].samples(0, len(copies[0])), float(rng.exponential()) if self.rayleigh else 1.0
+        count, cycles_per_sample = len(copies[-1]), _draw(self.doppler_hz, rng) / rate
+        steady, scattered = fading.amplitudes(self.paths, self.rician_db)
+        sent = copies[0].samples(0, count)
+        samples = sent * np.float32(steady)
+        for copy, amplitude in zip(copies, scattered, strict=True):
+            gain = fading.scattered_gain(count, cycles_per_sample, rng) * np.float32(amplitude)
+            samples += gain * (sent if copy is copies[0] else copy.samples(0, count))
+        return samples, 1.0 if self.rayleigh else _energy(sent) / _energy(samples)

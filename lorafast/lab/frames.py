@@ -8,14 +8,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lorafast import _checks
-from lorafast.lab.results import Errors
+from lorafast.lab.results import Errors, Tally
 from lorafast.phy import MAX_LENGTH, Phy, cr_number, frame_format
+
+
+def function_name(function: object) -> str:
+    """The same from run to run, which its `repr` is not."""
+    return str(getattr(function, "__name__", "own"))
 
 
 def changed_settings(settings: Any) -> list[str]:
     """`name=value` for each field of a dataclass that differs from its default."""
     values = ((each.name, getattr(settings, each.name), each.default) for each in fields(settings))
-    return [f"{name}={value}" for name, value, default in values if value != default]
+    return [
+        f"{name}={function_name(value) if callable(value) else value}"
+        for name, value, default in values
+        if value != default
+    ]
 
 
 def _distance(sent: bytes, received: bytes) -> int:
@@ -69,6 +78,10 @@ class Frames:
         return Errors(
             _distance(payload, decoded), 8 * self.length, int(np.count_nonzero(words != heard)), len(words)
         )
+
+    def _bad_frames(self, tally: Tally) -> int:
+        """Those that count towards the `errors` at which a sweep ends a point."""
+        return tally.bits.bad_frames
 
     def __str__(self) -> str:
         """SF, rate and length, then the frame's other settings that differ from the defaults."""

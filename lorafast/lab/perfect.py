@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lorafast import _checks, stages
-from lorafast.lab.frames import Frames
+from lorafast.lab.frames import Frames, function_name
 from lorafast.lab.noise import white_noise
 from lorafast.lab.results import Errors, Tally
 
@@ -96,5 +96,5 @@ class PerfectSync(Frames):
         return tally
 
     def __str__(self) -> str:
-        swapped = (f"{name}={getattr(f, '__name__', 'own')}" for name, f in self.swap.items())
+        swapped = (f"{name}={function_name(f)}" for name, f in self.swap.items())
         return ", ".join([super().__str__(), "perfect sync", *swapped])

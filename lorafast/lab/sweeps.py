@@ -69,7 +69,7 @@ class _Sweep:
                     continue
                 level.tally.merge(tally)
                 frames = level.tally.packets.frames
-                level.done = frames == self.frames or level.tally.bits.bad_frames >= self.errors
+                level.done = frames == self.frames or self.experiment._bad_frames(level.tally) >= self.errors
                 if self.progress:
                     self.progress(level.snr_db, frames)
                 if level.done:
@@ -90,9 +90,9 @@ def sweep(
     """Yield the error rates of `experiment` at each SNR, as soon as they are known.
 
     A point ends after `frames` frames, or with the batch in which `errors` frames have been found with
-    wrong bits. The work runs on `threads` local threads, by default one per core, or on the Dask
-    scheduler at the address `cluster`; the numbers depend on neither. `progress` is called with the SNR
-    and its frames so far.
+    wrong bits (or lost, by a receiver of your own). The work runs on `threads` local threads, by default one
+    per core, or on the Dask scheduler at the address `cluster`; the numbers depend on neither. `progress`
+    is called with the SNR and its frames so far.
     """
     if not isinstance(experiment, Experiment):
         raise ValueError(f"experiment must be a Link or a PerfectSync, not {experiment!r}")

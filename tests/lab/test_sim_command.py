@@ -29,7 +29,8 @@ def rows(name="rates.csv"):
 def test_flags_give_the_numbers_of_the_python_interface():
     offsets = "--sto 0.25 --cfo -3k:5kHz --ppm -4 --crystal=-20:20 --freq 433M --drift 50 --rayleigh --sir 9"
     frames = "--sf 8 --cr 4/6 --length 9 --preamble 10 --detector paper --decoder paper --crc-trials 1"
-    result = run(f"{offsets} {frames} --snr -9,-3 --frames 20 --seed 4 --csv rates.csv")
+    moving = "--doppler 10:40Hz --paths 0:0,5us:-7dB,2e-5:-9,100ns:-3 --rician 6"
+    result = run(f"{offsets} {moving} {frames} --snr -9,-3 --frames 20 --seed 4 --csv rates.csv")
     air = lab.Air(
         sto_chips=0.25,
         cfo_hz=(-3e3, 5e3),
@@ -39,6 +40,9 @@ def test_flags_give_the_numbers_of_the_python_interface():
         drift_hz_s=50,
         rayleigh=True,
         sir_db=9,
+        doppler_hz=(10, 40),
+        paths=[(0, 0), (1e-7, -3), (5e-6, -7), (2e-5, -9)],
+        rician_db=6,
     )
     link = lab.Link(
         lf.Phy(sf=8, cr="4/6", preamble=10), 9, air=air, detector="paper", decoder="paper", crc_trials=1
@@ -78,6 +82,8 @@ def test_paper_figure_has_its_curves_and_their_gaps(tmp_path):
     [
         ("--cfo 5:1", 2, "LOW:HIGH"),
         ("--snr 0:-5:1", 2, "--snr"),
+        ("--paths 0,5us", 2, "DELAY:DB"),
+        ("--paths 0:0,5:-7", 2, "in seconds"),
         ("--frames 0", 2, "frames must be"),
         ("--length 256", 2, "length must be"),
         ("--threads 2 --cluster inproc://none", 2, "threads is for this machine"),
