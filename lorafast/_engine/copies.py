@@ -1,0 +1,96 @@
+"""The one rule that says two packets are the same frame.
+
+A frame is heard again in an overlapping channel or chunk, as an echo, as its mirror image, and at other
+settings: (SF, BW) and (SF + 2, 2 BW) share a chirp slope, so a receiver set for one can lock on to the other.
+"""
+
+import math
+from collections.abc import Iterable
+
+from lorafast.packet import Packet
+
+# The same bytes at the same time are one frame, unless they are on another carrier and nearly as strong.
+_GHOST_DB = 12
+# A frame without a good CRC is believed from this SNR on. One heard with the wrong bandwidth stays below.
+_CLEAR_SNR_DB = 0.0
+# In bandwidths. A channel half a bandwidth from a frame takes it for one on its own carrier.
+_SAME_CARRIER, _HALF_AWAY = 0.25, 0.55
+# Two readings of one frame agree on its end and its carrier within this many chips and bins.
+_SAME_PLACE = 2
+
+
+def carrier_offset(packet: Packet) -> float:
+    """The middle of the frame's band, from the centre of the samples."""
+    return packet.offset_hz + packet.cfo_hz
+
+
+def symbol_s(packet: Packet) -> float:
+    return (1 << packet.sf) / packet.bw_hz
+
+
+def merit(packet: Packet) -> tuple[bool, float]:
+    """Of the readings of one frame, the one with the highest is kept."""
+    return packet.crc_ok is True, packet.rssi_dbfs
+
+
+def is_copy(packet: Packet, first: Packet) -> bool:
+    """Whether `packet` adds nothing to `first`, because both come of one frame."""
+    if packet.start_s >= first.end_s or first.start_s >= packet.end_s:
+        return False
+    apart_hz = abs(carrier_offset(packet) - carrier_offset(first))
+    if packet.sf == first.sf and abs(packet.end_s - first.end_s) <= symbol_s(packet):
+        return _is_second_reading(packet, first, apart_hz)
+    return _is_misreading(packet, first, apart_hz)
+
+
+def _is_second_reading(packet: Packet, first: Packet, apart_hz: float) -> bool:
+    bw, fainter = packet.bw_hz, packet.rssi_dbfs < first.rssi_dbfs - _GHOST_DB
+    if packet.payload == first.payload:
+        return fainter or apart_hz < _HALF_AWAY * bw
+    if packet.crc_ok:
+        return False
+    if max(abs(packet.end_s - first.end_s) * bw, apart_hz * symbol_s(packet)) < _SAME_PLACE:
+        return True
+    if len(packet.payload) != len(first.payload):
+        return _is_misreading(packet, first, apart_hz)
+    # A channel that overlaps the frame's own hears a part of each chirp.
+    elsewhere = apart_hz > _SAME_CARRIER * bw or (
+        packet.crc_ok is False and packet.offset_hz != first.offset_hz
+    )
+    if elsewhere and apart_hz < (1 + _SAME_CARRIER) * bw and merit(packet) < merit(first):
+        return True
+    agreeing = sum(a == b for a, b in zip(packet.payload, first.payload, strict=True))
+    return fainter and (packet.crc_ok is False or 2 * agreeing >= len(first.payload))
+
+
+def _is_misreading(packet: Packet, first: Packet, apart_hz: float) -> bool:
+    """Whether chirps of `first` were read with another bandwidth, or on another carrier."""
+    if packet.crc_ok or packet.snr_db >= _CLEAR_SNR_DB or merit(packet) > merit(first):
+        return False
+    same_slope = math.isclose(packet.bw_hz / symbol_s(packet), first.bw_hz / symbol_s(first), rel_tol=0.1)
+    elsewhere = packet.bw_hz != first.bw_hz or apart_hz > _SAME_CARRIER * packet.bw_hz
+    return same_slope and elsewhere and apart_hz < (packet.bw_hz + first.bw_hz) / 2
+
+
+def without_copies(packets: Iterable[Packet]) -> list[Packet]:
+    """The best reading of each frame, in order of their starts."""
+    kept: list[Packet] = []
+    for cluster in _overlapping(packets):
+        best: list[Packet] = []
+        for packet in sorted(cluster, key=merit, reverse=True):
+            if not any(is_copy(packet, better) for better in best):
+                best.append(packet)
+        kept += sorted(best, key=lambda packet: packet.start_s)
+    return kept
+
+
+def _overlapping(packets: Iterable[Packet]) -> list[list[Packet]]:
+    """The packets, in groups with silence between them."""
+    clusters: list[list[Packet]] = []
+    end_s = -math.inf
+    for packet in sorted(packets, key=lambda packet: packet.start_s):
+        if packet.start_s > end_s:
+            clusters.append([])
+        clusters[-1].append(packet)
+        end_s = max(end_s, packet.end_s)
+    return clusters

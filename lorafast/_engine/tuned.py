@@ -1,0 +1,90 @@
+"""Known channels, heard through a crystal whose error is known: samples in, packets and rejections out.
+
+A crystal that runs fast by e takes its samples at rate (1 + e), around center (1 + e). The stream is told
+those true values. Times go back to the samples' own clock, so that time times rate stays a sample's index.
+"""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lorafast._engine.stream import Event, Setup, Stream
+from lorafast._engine.threads import Workers
+from lorafast.channels import Channel, offset_of
+from lorafast.packet import Packet
+
+
+class Rejection(NamedTuple):
+    """A frame that gave no packet."""
+
+    reason: str
+    channel: Channel
+    sf: int
+    start_s: float
+
+
+Heard = Packet | Rejection
+
+
+class Listener(Protocol):
+    """Hears one unbroken run of samples."""
+
+    def feed(self, samples: NDArray[Any]) -> list[Heard]: ...
+
+    def finish(self) -> list[Heard]:
+        """Push the last samples through, and end every frame."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class TracedPacket(Packet):
+    """A packet with an entry for each data symbol: its value before decoding, and where it was read."""
+
+    symbols: NDArray[np.int64] = field(compare=False)
+    symbol_start_s: NDArray[np.float64] = field(compare=False)
+    symbol_cfo_hz: NDArray[np.float64] = field(compare=False)
+
+
+class Tuned:
+    """Its first sample lies `origin_s` after the receiver's first. Its packets have no `time` yet."""
+
+    def __init__(self, setup: Setup, workers: Workers, origin_s: float, ppm: float = 0.0) -> None:
+        self._center, self._fast = setup.center, 1 + ppm * 1e-6
+        true = setup
+        if ppm:
+            moved_hz = (setup.center or 0.0) * ppm * 1e-6
+            true = replace(
+                setup,
+                rate=setup.rate * self._fast,
+                center=None if setup.center is None else setup.center + moved_hz,
+                channels=tuple(
+                    replace(channel, freq=None, offset=offset_of(channel, setup.center) - moved_hz)
+                    for channel in setup.channels
+                ),
+            )
+        self._as_asked = dict(zip(true.channels, setup.channels, strict=True)) if ppm else {}
+        self.stream = Stream(true, workers, origin_s / self._fast)
+
+    def feed(self, samples: NDArray[Any]) -> list[Heard]:
+        return [self._heard(event) for event in self.stream.feed(samples)]
+
+    def finish(self) -> list[Heard]:
+        return [self._heard(event) for event in self.stream.finish()]
+
+    def _heard(self, event: Event) -> Heard:
+        channel, fields = event.channel, event.fields
+        if self._as_asked:
+            channel = self._as_asked[channel]
+            for name in fields.keys() & {"start_s", "end_s", "symbol_start_s"}:
+                fields[name] *= self._fast
+        if event.reason is not None:
+            return Rejection(event.reason, channel, fields["sf"], fields["start_s"])
+        offset_hz = offset_of(channel, self._center)
+        return (TracedPacket if "symbols" in fields else Packet)(
+            **fields,
+            bw_hz=channel.bw,
+            offset_hz=offset_hz,
+            freq_hz=None if self._center is None else self._center + offset_hz,
+            time=None,
+        )
