@@ -1,14 +1,17 @@
 """The closing words of `rx`: what was decoded, what was rejected, and what to try next."""
 
 import shlex
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 import click
 
 from lorafast._text import counted, with_prefix
 from lorafast.channels import ALL_SFS, Channel
 from lorafast.cli import messages, options
+from lorafast.diagnosis.excerpt import Excerpt
 from lorafast.receiver import REJECTIONS, Stats
+from lorafast.recordings import Recording
 
 
 def _narrowing_flags(channels: Sequence[Channel]) -> list[str]:
@@ -38,6 +41,26 @@ def next_steps(channels: Sequence[Channel], scan: str) -> list[str]:
         planned = " A --plan sets some of them." if click.get_current_context().params.get("plan") else ""
         steps.append(f"These settings narrow the search: {', '.join(flags)}.{planned}")
     return steps
+
+
+def advice(
+    source: str,
+    samples: Recording | Excerpt,
+    stats: Stats,
+    *,
+    channels: Any,
+    settings: dict[str, Any],
+    scan: str,
+    pipe: Recording | None = None,
+) -> Iterator[str]:
+    """Why nothing decoded, and what to run instead. No work is done until it is read."""
+    recording = samples if isinstance(samples, Recording) else pipe
+    if recording and (doubt := recording.doubt()):
+        yield doubt
+    if isinstance(channels, list | tuple):
+        yield from next_steps(channels, scan)
+    if not recording:
+        yield "Check the antenna, and try another --gain."
 
 
 def summarise(name: str, stats: Stats, rate: float, remark: str, steps: Iterable[str]) -> None:

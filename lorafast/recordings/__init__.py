@@ -13,8 +13,8 @@ Failures of files raise RecordingError.
 """
 
 from lorafast._moved import moved_names
-from lorafast.recordings.formats import Block, as_complex
-from lorafast.recordings.opening import open_recording
+from lorafast.recordings.formats import Samples, as_complex
+from lorafast.recordings.opening import open_recording, open_recordings
 from lorafast.recordings.recording import Recording
 from lorafast.recordings.writing import RecordingWriter, create_recording
 
@@ -26,6 +26,9 @@ __all__ = [
     "as_complex",
     "create_recording",
     "open_recording",
+    "open_recordings",
 ]
+
+Block = Samples
 
 __getattr__ = moved_names(__name__, Playback="pipeline.playback")

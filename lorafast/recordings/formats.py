@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Block = NDArray[Any]
+Samples = NDArray[Any]
 """Complex samples, or rows of I and Q as int16, int8 or uint8: what Receiver.feed takes."""
+Block = Samples
 
 _SPELLINGS = {"cfile": "cf32", "complex": "cf32", "complex64": "cf32", "complex128": "cf64"}
 _NAME = re.compile(r"(?:c([fisu])|([fs])c)(8|16|24|32|64)(?:_(le|be))?")
@@ -43,7 +44,7 @@ class SampleFormat:
     def _dtype(self) -> np.dtype[Any]:
         return np.dtype(f"{'>' if self.big_endian else '<'}{self.kind}{self.width}")
 
-    def view(self, data: NDArray[np.uint8]) -> Block:
+    def view(self, data: NDArray[np.uint8]) -> Samples:
         """Whole samples' bytes as a block. Native cf32, cs16, cs8 and cu8 are not copied."""
         if self.width == 3:
             return _scaled(_widened(data, self.big_endian), 32)
@@ -54,7 +55,7 @@ class SampleFormat:
             return numbers.astype(numbers.dtype.newbyteorder("="), copy=False).reshape(-1, 2)
         return _scaled(numbers, self.bits or 8 * self.width)
 
-    def pack(self, block: Block) -> NDArray[Any]:
+    def pack(self, block: Samples) -> NDArray[Any]:
         """A block as a contiguous array whose bytes are in this format. Integers clip at full scale."""
         if block.ndim == 2 and block.dtype == self._dtype:
             return np.ascontiguousarray(block)
@@ -88,7 +89,7 @@ def named_format(name: object) -> SampleFormat:
     return found
 
 
-def as_complex(block: Block) -> NDArray[np.complex64]:
+def as_complex(block: Samples) -> NDArray[np.complex64]:
     """Any block as complex samples, with full scale at 1."""
     if block.ndim == 1:
         return block.astype(np.complex64, copy=False)

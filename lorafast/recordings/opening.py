@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 from io import FileIO, UnsupportedOperation
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 from lorafast import _checks
 from lorafast.phy import MAX_RATE
@@ -161,3 +161,8 @@ def open_recording(
         recording = Recording(name, file, kind, rate, _count_samples(header, kind), header.captures, opener)
         plausible.check(recording.probe(), kind)
         return recording
+
+
+def open_recordings(path: str | os.PathLike[str], **settings: Any) -> list[Recording]:
+    """Each recording that the file holds."""
+    return [open_recording(path, **settings)]

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from lorafast import _checks
 from lorafast.errors import RecordingError
 from lorafast.recordings import plausible
-from lorafast.recordings.formats import Block, SampleFormat, as_complex
+from lorafast.recordings.formats import SampleFormat, Samples, as_complex
 from lorafast.recordings.header import Capture, File, Opener, blamed_on, later
 
 BLOCK_SAMPLES = 1 << 16
@@ -87,14 +87,16 @@ class Recording:
         with blamed_on(self.name):
             return self.opener()
 
-    def blocks(self, size: int = BLOCK_SAMPLES, start: int = 0, stop: int | None = None) -> Iterator[Block]:
+    def blocks(self, size: int = BLOCK_SAMPLES, start: int = 0, stop: int | None = None) -> Iterator[Samples]:
         """Blocks of up to `size` samples, from index `start` up to `stop`. Each overwrites the last."""
         size = _checks.integer("size", size, 1, _MAX_INDEX)
         with self.open() as file:
             for capture, first, last in self.spans(start, stop):
                 yield from self.span_blocks(file, size, capture, first, last)
 
-    def span_blocks(self, file: File, size: int, capture: Capture, first: int, last: int) -> Iterator[Block]:
+    def span_blocks(
+        self, file: File, size: int, capture: Capture, first: int, last: int
+    ) -> Iterator[Samples]:
         """The blocks of one of `spans`, from the file that `open` gave."""
         width, left = self.format.size, (last - first) * self.format.size
         buffer = _aligned(min(size * width, left))
@@ -147,7 +149,9 @@ class Pipe(Recording):
 
     _first_bytes: bytearray = field(default_factory=bytearray, repr=False, compare=False)
 
-    def span_blocks(self, file: File, size: int, capture: Capture, first: int, last: int) -> Iterator[Block]:
+    def span_blocks(
+        self, file: File, size: int, capture: Capture, first: int, last: int
+    ) -> Iterator[Samples]:
         if first:
             raise RecordingError(f"{self.name}: a pipe can only be read from its start")
         width, left, held, judged = self.format.size, last * self.format.size, 0, False

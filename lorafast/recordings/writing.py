@@ -18,7 +18,7 @@ from lorafast import _checks
 from lorafast.errors import RecordingError
 from lorafast.phy import MAX_RATE
 from lorafast.recordings import archive, npy, sdriq, sigmf, wav
-from lorafast.recordings.formats import CF32, CS16, Block, SampleFormat, named_format
+from lorafast.recordings.formats import CF32, CS16, SampleFormat, Samples, named_format
 from lorafast.recordings.header import Capture, File, blamed_on, later
 from lorafast.recordings.names import parse_name
 from lorafast.recordings.opening import MAX_CENTER
@@ -82,7 +82,7 @@ class RecordingWriter:
     def __exit__(self, *_failure: object) -> None:
         self.close()
 
-    def write(self, block: Block) -> None:
+    def write(self, block: Samples) -> None:
         with blamed_on(self.name):
             try:
                 self._put(self.format.pack(block).reshape(-1).view(np.uint8).data)
