@@ -1,3 +1,5 @@
+from itertools import count
+
 import pytest
 
 from lorafast import Packet
@@ -15,3 +17,16 @@ def heard():
     return lambda payload, sync_word, **fields: Packet(
         payload=payload, sync_word=sync_word, **_USUAL | fields
     )
+
+
+@pytest.fixture(scope="session")
+def key_file(tmp_path_factory):
+    """Writes a key file, and gives its path."""
+    folder, numbers = tmp_path_factory.mktemp("keys"), count()
+
+    def write(text):
+        path = folder / f"{next(numbers)}.toml"
+        path.write_bytes(text.encode() if isinstance(text, str) else text)
+        return path
+
+    return write

@@ -24,6 +24,8 @@ class _Region:
     """The uplinks at 250 or 500 kHz, which have one SF each."""
     down: list[Channel]
     sub_bands: int = 0
+    variants: tuple["_Region", ...] = ()
+    """The operator's plans, where it has several. The region is then all of them at once."""
 
 
 def _grid(first_khz: float, count: int, step_khz: float = 200) -> list[float]:
@@ -50,6 +52,15 @@ def _split_915(narrow_khz: float, wide_khz: float) -> _Region:
     return _Region(_at(_grid(narrow_khz, 64)), wide, down, sub_bands=8)
 
 
+def _any_of(*variants: _Region) -> _Region:
+    return _Region(
+        list({channel for variant in variants for channel in variant.narrow}),
+        list({channel for variant in variants for channel in variant.wide}),
+        list({channel for variant in variants for channel in variant.down}),
+        variants=variants,
+    )
+
+
 _AS923 = _shared(_grid(922_000, 14), 923_200, [922_100, 924_500])
 _REGIONS = {
     "EU868": _shared(_grid(867_100, 8), 869_525, [868_300]),
@@ -64,19 +75,36 @@ _REGIONS = {
     "KR920": _shared(_grid(922_100, 7), 921_900),
     "CN470": _Region(_at(_grid(470_300, 96)), [], _at(_grid(500_300, 48), "inverted"), sub_bands=12),
     "EU433": _shared(_grid(433_175, 8), 434_665, [434_075]),
+    "RU864": _shared([*_grid(864_100, 5), 868_900, 869_100], 869_100),
+    "IL917": _any_of(
+        _shared(_grid(917_300, 4) + _grid(919_300, 4), 917_300),
+        _shared([*_grid(917_300, 7), 918_900], 917_300),
+    ),
+    "JP": _any_of(
+        _shared(_grid(922_000, 8), 923_200, [922_100]),
+        _shared(_grid(920_600, 4) + _grid(922_800, 4), 923_200, [923_100]),
+        _shared(_grid(920_600, 8), 923_200, [922_100]),
+    ),
+    "UZ923": _shared(_grid(926_400, 3), 926_200),
 }
+_ALIASES = {"IL": "IL917", "JP920": "JP", "JP923": "JP", "RU": "RU864", "UZ": "UZ923"}
 
 
 def channels(name: Name) -> list[Channel]:
-    """The channels that `REGION[:SUB-BAND][:up|down]` names."""
-    key = name.take(_REGIONS)
-    if key is None:
-        raise name.error(f"choose {', '.join(_REGIONS)}, meshtastic:REGION or meshcore:PRESET")
+    """The channels that `REGION[:NUMBER][:up|down]` names."""
+    word = name.take([*_REGIONS, *_ALIASES])
+    if word is None:
+        raise name.error(f"choose {', '.join(_REGIONS)}, aprs:REGION, meshtastic:REGION or meshcore:PRESET")
+    key = _ALIASES.get(word, word)
     region = _REGIONS[key]
+    numbers = f"a sub-band from 1 to {region.sub_bands} and by " if region.sub_bands else ""
+    if region.variants:
+        numbers = f"a number from 1 to {len(region.variants)} and by "
+        if number := name.take_number(f"number after {key}", len(region.variants)):
+            region = region.variants[number - 1]
     up = _uplinks(region, name)
     direction = name.take(["up", "uplink", "uplinks", "down", "downlink", "downlinks"])
-    sub_band = f"a sub-band from 1 to {region.sub_bands} and by " if region.sub_bands else ""
-    name.end(f"{key} may be followed by {sub_band}up or down")
+    name.end(f"{key} may be followed by {numbers}up or down")
     if direction is None:
         return _merge(up, region.down)
     return up if direction.startswith("up") else region.down

@@ -17,7 +17,7 @@ from lorafast.phy import exact_bandwidth
 SYNC_WORD = 0x2B
 
 # name: (SF, bandwidth in Hz as the firmware rounds it). The names are what the firmware hashes.
-_PRESETS = {
+PRESETS = {
     "LongFast": (11, 250_000),
     "LongMod": (11, 125_000),
     "LongSlow": (12, 125_000),
@@ -106,7 +106,7 @@ _REGIONS = {
 
 
 @dataclass(frozen=True)
-class _Grid:
+class _SlotGrid:
     """A region's slots for one preset, counted from 1."""
 
     sf: int
@@ -124,12 +124,12 @@ class _Grid:
         return self.first_hz + (slot - 1) * self.step_hz
 
 
-def _grid(region: _Region, preset: str) -> _Grid:
-    sf, nominal_bw = _PRESETS[preset]
+def _grid(region: _Region, preset: str) -> _SlotGrid:
+    sf, nominal_bw = PRESETS[preset]
     bw = nominal_bw * region.widening
     step = bw + 2 * region.padding_hz + region.spacing_hz
     room = ((region.end_khz - region.start_khz) * 1e3 + region.spacing_hz) / step
-    return _Grid(sf, bw, region.start_khz * 1e3 + region.padding_hz + bw / 2, step, room)
+    return _SlotGrid(sf, bw, region.start_khz * 1e3 + region.padding_hz + bw / 2, step, room)
 
 
 def channels(name: Name) -> list[Channel]:
@@ -146,7 +146,7 @@ def channels(name: Name) -> list[Channel]:
         grids = [_grid(region, preset) for preset in region.presets]
         wanted = [(grid, slot) for grid in grids for slot in grid.slots]
     else:
-        word = name.take([*_PRESETS, *_ALIASES]) or region.presets[0]
+        word = name.take([*PRESETS, *_ALIASES]) or region.presets[0]
         preset = _ALIASES.get(word, word)
         if preset not in region.presets:
             raise name.error(advice)
@@ -163,7 +163,7 @@ def channels(name: Name) -> list[Channel]:
     ]
 
 
-def _slots(name: Name, region: _Region, preset: str, grid: _Grid) -> set[int]:
+def _slots(name: Name, region: _Region, preset: str, grid: _SlotGrid) -> set[int]:
     if name.take(["all"]):
         return set(grid.slots)
     name.take(["slot"])
@@ -173,7 +173,7 @@ def _slots(name: Name, region: _Region, preset: str, grid: _Grid) -> set[int]:
 
 
 @lru_cache(maxsize=64)
-def _grids_of(plan: str) -> dict[tuple[int, float], tuple[str, _Grid]]:
+def _grids_of(plan: str) -> dict[tuple[int, float], tuple[str, _SlotGrid]]:
     """The presets of a plan's region by SF and bandwidth; none if the plan is another network's."""
     name = Name(plan)
     key = name.take(["meshtastic"]) and name.take(_REGIONS)
