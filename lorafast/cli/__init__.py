@@ -14,7 +14,7 @@ from typing import Any
 import click
 
 import lorafast
-from lorafast.cli import messages, signals
+from lorafast.cli import messages, repeats, signals
 
 _COMMANDS = ("demo", "rx", "tx", "scan", "plot", "sim", "testbed")
 # These libraries start a spinning thread per core when they load, and nothing here needs one.
@@ -45,6 +45,13 @@ class _Commands(click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         return getattr(import_module(f"{__name__}.{cmd_name}"), cmd_name) if cmd_name in _COMMANDS else None
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name, command, words = super().resolve_command(ctx, args)
+        ctx.meta["lorafast.arguments"] = list(words)
+        return name, command, repeats.merged(command, words) if command else words
 
     def invoke(self, ctx: click.Context) -> Any:
         _shorten_imports()

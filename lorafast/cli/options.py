@@ -4,8 +4,9 @@ A group is a decorator. It hands the command one argument, named in its docstrin
 """
 
 import functools
+import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import click
@@ -18,15 +19,17 @@ from lorafast.phy import CODING_RATES, MAX_LENGTH, MAX_SF, MIN_SF, SF6_LAYOUTS, 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 # Far more than any sweep or band has, and few enough to hold in memory.
 _MAX_LIST = 10_000
-# A smaller centre frequency is most likely one in MHz.
-_LEAST_LIKELY_CENTER = 10e3
+# No radio tunes below this, so a smaller frequency without a unit is one in MHz.
+_LEAST_FREQ = 10e3
+# The modem takes no smaller bandwidth, and so no smaller rate.
+_LEAST_WIDTH = 1e3
 
 
 class Parsed(click.ParamType):  # type: ignore[type-arg]
-    """A flag's value, read by a function that raises ValueError."""
+    """A flag's value, read by a function that raises ValueError. One that `adds_up` is a list."""
 
-    def __init__(self, name: str, parse: Callable[[str], Any]) -> None:
-        self.name, self.parse = name, parse
+    def __init__(self, name: str, parse: Callable[[str], Any], *, adds_up: bool = False) -> None:
+        self.name, self.parse, self.adds_up = name, parse, adds_up
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         try:
@@ -49,11 +52,15 @@ def _steps(text: str, parse: Callable[[str], float]) -> list[float]:
 
 
 def list_of(kind: Parsed) -> Parsed:
-    """`A,B` or `FIRST:LAST:STEP`, as a tuple."""
-    return Parsed(
-        f"{kind.name},...",
-        lambda text: tuple(x for part in text.split(",") for x in _steps(part, kind.parse)),
-    )
+    """`A,B` or `FIRST:LAST:STEP`, as a tuple. Repeats of its flag add up."""
+
+    def parse(text: str) -> tuple[float, ...]:
+        parts = text.split(",")
+        if kind is FREQ:
+            return tuple(x for part in parts for x in _steps(_with_mega(part), HZ.parse))
+        return tuple(x for part in parts for x in _steps(part, kind.parse))
+
+    return Parsed(f"{kind.name},...", parse, adds_up=True)
 
 
 def _seconds(text: str) -> float:
@@ -93,20 +100,39 @@ def _share(text: str) -> float:
     return share
 
 
-def _center(text: str) -> float:
+def _with_mega(text: str) -> str:
+    """`868.1` as `868.1M`, and likewise a range. Around a `--center` of 0, small frequencies are meant."""
+    words, context = [word.strip() for word in text.split(":")], click.get_current_context(silent=True)
+    if context and context.params.get("center") == 0:
+        return text
+    if not all(re.fullmatch(r"[0-9]+\.?[0-9]*", word) and 0 < float(word) < _LEAST_FREQ for word in words):
+        return text
+    messages.say(f"taking {text.strip()} as MHz")
+    return ":".join(f"{word}M" for word in words)
+
+
+def _width(text: str) -> float:
+    """A bandwidth or a sample rate."""
     hz: float = HZ.parse(text)
-    if 0 < hz < _LEAST_LIKELY_CENTER:
-        messages.say(f"warning: --center is {hz:g} Hz; did you mean {hz:g}M?")
+    if 0 < hz < _LEAST_WIDTH:
+        guesses = f"{hz:g}M" if hz < 7 else f"{hz:g}k or {hz:g}M" if hz < 62 else f"{hz:g}k"
+        raise ValueError(f"{hz:g} Hz is too little; did you mean {guesses}?")
     return hz
+
+
+def _ppm(text: str) -> float | str:
+    return "auto" if text.strip().lower() == "auto" else parse_number(text, "ppm")
 
 
 NUMBER = Parsed("number", parse_number)
 HZ = Parsed("hz", lambda text: parse_number(text, "Hz|S/s|sps"))
-CENTER = Parsed("hz", _center)
+FREQ = CENTER = Parsed("hz", lambda text: HZ.parse(_with_mega(text)))
+BW = RATE = Parsed("hz", _width)
+PPM = Parsed("n|auto", _ppm)
 DB = Parsed("db", lambda text: parse_number(text, "dB"))
 SECONDS = Parsed("seconds", _seconds)
 SHARE = Parsed("share", _share)
-SFS = Parsed("list", _spreading_factors)
+SFS = Parsed("list", _spreading_factors, adds_up=True)
 BYTE = Parsed("byte", _byte)
 SF = click.IntRange(MIN_SF, MAX_SF)
 LENGTH = click.IntRange(0, MAX_LENGTH)
@@ -180,39 +206,40 @@ class ChannelFlags:
 
     freqs: tuple[float, ...]
     offsets: tuple[float, ...]
-    plan: str | None
+    plan: tuple[str, ...]
     settings: dict[str, Any]
 
     def channels(self) -> list[Channel]:
-        """The plan's channels, then those of --freq and --offset; flags override the plan's settings."""
-        from lorafast.networks import plan
+        """The plans' channels, then those of --freq and --offset; flags override a plan's settings."""
+        from lorafast.pipeline.selection import select_channels
 
-        channels = list(plan(self.plan)) if self.plan else []
-        channels += [Channel(freq=freq) for freq in self.freqs]
-        channels += [Channel(offset=offset) for offset in self.offsets]
-        return list(dict.fromkeys(replace(channel, **self.settings) for channel in channels or [Channel()]))
+        places = {"plan": self.plan or None, "freq": self.freqs, "offset": self.offsets}
+        return list(dict.fromkeys(select_channels(**places, **self.settings)))
 
 
 def _channel_flags(
-    freq: tuple[float, ...] = (), offset: tuple[float, ...] = (), plan: str | None = None, **flags: Any
+    freq: tuple[float, ...] = (), offset: tuple[float, ...] = (), plan: tuple[str, ...] = (), **flags: Any
 ) -> ChannelFlags:
-    return ChannelFlags(freq, offset, plan, _frame_settings(flags))
+    plans = tuple(name for names in plan for name in names.split(","))
+    return ChannelFlags(freq, offset, plans, _frame_settings(flags))
 
 
 def _phy(iq: str = "normal", implicit: int | None = None, **flags: Any) -> tuple[Phy, int | None]:
     return Phy(inverted=iq == "inverted", implicit=implicit is not None, **_frame_settings(flags)), implicit
 
 
-_BW = flag("--bw", type=HZ, help="Bandwidth.  [default: 125k]")
 _SF6 = flag("--sf6", type=click.Choice(SF6_LAYOUTS), help="Which chips' SF6 layout.  [default: sx126x]")
 
 sample_options = group(
     "samples",
     dict,
     [
-        flag("--rate", type=HZ, help="Sample rate.  [default: from the file; for a radio, to fit]"),
+        flag("--rate", type=RATE, help="Sample rate.  [default: from the file; for a radio, to fit]"),
         flag(
-            "--center", type=CENTER, help="Centre frequency.  [default: from the file; for a radio, to fit]"
+            "--center",
+            type=FREQ,
+            is_eager=True,
+            help="Centre frequency.  [default: from the file; for a radio, to fit]",
         ),
         flag("--format", metavar="TYPE", help="cf32, cs16, cs8, cu8 or a SigMF type like ci16_be."),
     ],
@@ -223,10 +250,10 @@ channel_options = group(
     "listen",
     _channel_flags,
     [
-        flag("--freq", type=list_of(HZ), help="Channels, by frequency.  [default: one, at the centre]"),
+        flag("--freq", type=list_of(FREQ), help="Channels, by frequency.  [default: one, at the centre]"),
         flag("--offset", type=list_of(HZ), help="Channels, by distance from the centre."),
-        flag("--plan", metavar="NAME", help="The channels of a network, like EU868."),
-        _BW,
+        flag("--plan", metavar="NAME,...", multiple=True, help="The channels of a network, like EU868."),
+        flag("--bw", type=list_of(BW), help="Bandwidths.  [default: 125k]"),
         flag("--sf", "sfs", type=SFS, help="Spreading factors, like 7,9-12.  [default: 5-12]"),
         flag("--iq", type=click.Choice(POLARITIES), help="Polarity.  [default: both]"),
         flag("--sync-word", type=BYTE, help="Keep only frames with this sync word."),
@@ -244,7 +271,7 @@ frame_options = group(
     _phy,
     [
         flag("--sf", type=SF, metavar="N", help="Spreading factor.  [default: 7]"),
-        _BW,
+        flag("--bw", type=BW, help="Bandwidth.  [default: 125k]"),
         flag("--cr", type=click.Choice(CODING_RATES), help="Coding rate.  [default: 4/5]"),
         flag("--preamble", type=int, metavar="N", help="Preamble chirps, 6 to 65535.  [default: 8]"),
         flag("--sync-word", type=BYTE, help="Sync word.  [default: 0x12]"),

@@ -1,14 +1,13 @@
 import re
 import subprocess
 import sys
-from pathlib import Path
 
 import click
 import pytest
 
 from lorafast.cli import main, options
 
-COMMANDS = ["demo", "rx", "tx", "scan", "plot", "sim", "testbed"]
+COMMANDS = main.list_commands(None)
 
 
 def test_help_loads_no_heavy_library():
@@ -41,11 +40,9 @@ def test_version_names_the_kernels(run):
 
 
 @pytest.mark.parametrize("name", COMMANDS)
-def test_reference_page_has_every_flag(name):
-    page = (Path(__file__).parents[2] / "docs" / "commands.md").read_text("utf-8")
-    flags = [max(option.opts, key=len) for option in main.get_command(None, name).params]
-    documented = set(re.findall(r"--[a-z][\w-]*", page))
-    assert {flag for flag in flags if flag.startswith("--")} <= documented
+def test_help_explains_every_flag(name):
+    options = [param for param in main.get_command(None, name).params if isinstance(param, click.Option)]
+    assert [option.opts for option in options if not option.help] == []
 
 
 @pytest.mark.parametrize(
