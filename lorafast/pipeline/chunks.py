@@ -18,7 +18,7 @@ from lorafast import _checks
 from lorafast.channels import Channel
 from lorafast.packet import Packet
 from lorafast.phy import MAX_LENGTH, Phy
-from lorafast.pipeline.executors import Workers, open_workers
+from lorafast.pipeline.executors import Executor, open_executor
 from lorafast.pipeline.playback import Playback
 from lorafast.receiver import Stats
 from lorafast.recordings import Recording, open_recording
@@ -126,8 +126,8 @@ def _cut(
         yield _Task(index, recording, start, min(start + size, samples), margin, settings)
 
 
-def _merged(tasks: Iterable[_Task], workers: AbstractContextManager[Workers]) -> Iterator[Chunk]:
-    with workers as pool:
+def _merged(tasks: Iterable[_Task], executor: AbstractContextManager[Executor]) -> Iterator[Chunk]:
+    with executor as pool:
         index, recent = -1, list[Packet]()
         for chunk in pool.run(tasks):
             if chunk.index != index:
@@ -187,4 +187,4 @@ def decode_recordings(
         channels = Playback(recording, channels=channels).channels  # Refuses channels that do not fit.
     settings["channels"] = channels
     tasks = (task for index, each in enumerate(opened) for task in _cut(index, each, chunk_s, settings))
-    return _merged(tasks, open_workers(threads, cluster))
+    return _merged(tasks, open_executor(threads, cluster))

@@ -27,7 +27,7 @@ _CONNECT_S = 5
 _WAIT_FOR_WORKERS_S = 60
 
 
-class Workers(ABC):
+class Executor(ABC):
     @abstractmethod
     def _threads(self) -> int: ...
 
@@ -54,7 +54,7 @@ class Workers(ABC):
 
 
 @dataclass
-class _Local(Workers):
+class _Local(Executor):
     pool: ThreadPoolExecutor
     threads: int
 
@@ -69,7 +69,7 @@ class _Local(Workers):
 
 
 @dataclass
-class _Cluster(Workers):
+class _Cluster(Executor):
     """The scheduler runs the tasks of a worker that dies again, on the others."""
 
     client: Any
@@ -87,8 +87,8 @@ class _Cluster(Workers):
 
 
 @contextmanager
-def _local(threads: int) -> Iterator[Workers]:
-    pool = ThreadPoolExecutor(threads, thread_name_prefix="lorafast-lab")
+def _local(threads: int) -> Iterator[Executor]:
+    pool = ThreadPoolExecutor(threads, thread_name_prefix="lorafast-task")
     try:
         yield _Local(pool, threads)
     finally:
@@ -133,7 +133,7 @@ def _no_tracebacks_from(name: str) -> Iterator[None]:
 
 
 @contextmanager
-def _cluster(address: str) -> Iterator[Workers]:
+def _cluster(address: str) -> Iterator[Executor]:
     with _no_tracebacks_from("distributed.client"), _connect(address) as client:
         from distributed import KilledWorker
 
@@ -148,7 +148,7 @@ def _cluster(address: str) -> Iterator[Workers]:
             raise LorafastError(f"the connection to the scheduler at {address} was lost") from error
 
 
-def open_workers(threads: int | None, cluster: str | None) -> AbstractContextManager[Workers]:
+def open_executor(threads: int | None, cluster: str | None) -> AbstractContextManager[Executor]:
     """`threads` local threads, by default one per core, or the workers of the scheduler at `cluster`."""
     if cluster is None:
         return _local(
@@ -159,3 +159,6 @@ def open_workers(threads: int | None, cluster: str | None) -> AbstractContextMan
     if threads is not None:
         raise ValueError("threads is for this machine; a cluster uses all the threads of its workers")
     return _cluster(cluster)
+
+
+Workers, open_workers = Executor, open_executor

@@ -12,7 +12,7 @@ import pytest
 
 import lorafast as lf
 from lorafast import lab
-from lorafast.pipeline import executors as workers
+from lorafast.pipeline import executors
 
 distributed = pytest.importorskip("distributed")
 LOOPBACK_ONLY = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -91,13 +91,13 @@ def test_a_lost_scheduler_ends_a_sweep_with_a_message_and_its_rows(cluster, comm
 
 @pytest.mark.slow
 def test_a_cluster_without_workers_says_how_to_start_one(cluster, monkeypatch):
-    monkeypatch.setattr(workers, "_WAIT_FOR_WORKERS_S", 1)
+    monkeypatch.setattr(executors, "_WAIT_FOR_WORKERS_S", 1)
     with pytest.raises(lf.LorafastError, match="dask worker tcp://"):
         list(lab.sweep(LINK, [0], cluster=cluster.address))
 
 
 def test_an_address_without_a_scheduler_says_so(monkeypatch):
-    monkeypatch.setattr(workers, "_CONNECT_S", 0.2)
+    monkeypatch.setattr(executors, "_CONNECT_S", 0.2)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         with pytest.raises(lf.LorafastError, match="no Dask scheduler answers"):

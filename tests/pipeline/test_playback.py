@@ -1,3 +1,4 @@
+import json
 from datetime import UTC, datetime
 
 import numpy as np
@@ -10,6 +11,17 @@ from lorafast.recordings import open_recording
 RATE, SLOT = 250e3, 25_000
 NOON = datetime(2024, 1, 31, 12, tzinfo=UTC)
 AIRTIME = lf.Phy().airtime(1)
+
+
+@pytest.fixture
+def sigmf_pair(tmp_path):
+    def write(data, captures=({"core:sample_start": 0},)):
+        fields = {"core:datatype": "cf32_le", "core:sample_rate": RATE, "core:version": "1.2.0"}
+        (tmp_path / "a.sigmf-data").write_bytes(data)
+        (tmp_path / "a.sigmf-meta").write_text(json.dumps({"global": fields, "captures": captures}))
+        return tmp_path / "a.sigmf-meta"
+
+    return write
 
 
 def slots(*payloads):
