@@ -1,14 +1,15 @@
 """The real-time loop, and the radios that it runs on.
 
-    device ─▶ capture (reader thread) ─▶ ring ─▶ stream (the caller's thread) ─▶ Receiver ─▶ packets
-    device ◀─ keying ◀─ sender (transmit thread) ◀─ schedule ◀─ Radio.send
+    receiving/   device ─▶ intake (its own thread) ─▶ ring ─▶ outlet (the caller's thread) ─▶ packets
+    sending/     device ◀─ keying ◀─ sender (its own thread) ◀─ schedule ◀─ Radio.send
 
-The drivers (usrp, soapy, rtl_tcp, sim) implement `device.Device`; `link` opens and reopens one.
+Each kind of radio in drivers/ and simulated/ is a `drivers.device.Device`. `sources` knows their names,
+`connection` opens and reopens one, and `live` joins it to the two sides.
 """
 
-from lorafast.radio.burst import Burst, TransmitError
 from lorafast.radio.radio import Radio, listen
-from lorafast.radio.ring import Block
+from lorafast.radio.receiving.ring import Block
+from lorafast.radio.sending.burst import Burst, TransmitError
 from lorafast.radio.stats import RadioStats
 
 __all__ = ["Block", "Burst", "Radio", "RadioStats", "TransmitError", "listen"]

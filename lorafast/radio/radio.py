@@ -14,11 +14,11 @@ from lorafast.errors import RadioError
 from lorafast.packet import Packet
 from lorafast.phy import Phy
 from lorafast.radio import sources, tuning
-from lorafast.radio.burst import Burst, TransmitError
-from lorafast.radio.device import Settings
+from lorafast.radio.drivers.device import DeviceSettings
 from lorafast.radio.live import Live
+from lorafast.radio.receiving.ring import Block
 from lorafast.radio.replay import Replay
-from lorafast.radio.ring import Block
+from lorafast.radio.sending.burst import Burst, TransmitError
 from lorafast.radio.stats import RadioStats
 from lorafast.transmitter import as_payload
 
@@ -79,7 +79,7 @@ class Radio:
             reference = (
                 sources.default_center(self.name) if center is None else _checks.number("center", center)
             )
-            settings = Settings(
+            settings = DeviceSettings(
                 *(tuning.absolute(channels, reference), center, rate, direction, gain, antenna),
                 *(tx_gain, tx_antenna, port, clock_source, time_source),
             )

@@ -11,9 +11,9 @@ import numpy as np
 
 from lorafast import recordings
 from lorafast.packet import Packet
-from lorafast.radio.ring import Block
+from lorafast.radio.receiving.outlet import Tap
+from lorafast.radio.receiving.ring import Block
 from lorafast.radio.stats import RadioStats
-from lorafast.radio.stream import Tap
 
 # `listen` reads up to two such steps past the end of its duration.
 _STEP_S = 0.05

@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from functools import partial
 
-from lorafast.radio.device import Device, Settings
+from lorafast.radio.drivers.device import Device, DeviceSettings
 from lorafast.radio.drivers.rtl_tcp import RtlTcp
 from lorafast.radio.drivers.soapy import SoapyDevice
 from lorafast.radio.drivers.usrp import Usrp
 from lorafast.radio.simulated.device import SimDevice
 
-_DRIVERS: dict[str, Callable[[str, Settings], Device]] = {
+_DRIVERS: dict[str, Callable[[str, DeviceSettings], Device]] = {
     "uhd": Usrp,
     "soapy": SoapyDevice,
     "rtl_tcp": RtlTcp,
@@ -24,7 +24,7 @@ def is_radio(source: object) -> bool:
     return isinstance(source, str) and source.startswith(tuple(f"{kind}:" for kind in _DRIVERS))
 
 
-def opener(source: str) -> Callable[[Settings], Device]:
+def opener(source: str) -> Callable[[DeviceSettings], Device]:
     """What opens the radio of this name."""
     kind, _, args = source.partition(":")
     return partial(_DRIVERS[kind], args)

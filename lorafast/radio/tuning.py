@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 from lorafast.channels import Channel
-from lorafast.radio.device import Span
+from lorafast.radio.drivers.device import Interval
 
 # The share of the sample rate that a radio's decimation filters leave flat and free of aliases.
 _USABLE = 0.8
@@ -31,15 +31,15 @@ def absolute(channels: Channel | Iterable[Channel] | None, center: float | None)
     return tuple(replace(c, freq=c.freq or center + (c.offset or 0.0), offset=None) for c in given)
 
 
-def _band(channel: Channel, guard: float = 0.0) -> Span:
+def _band(channel: Channel, guard: float = 0.0) -> Interval:
     assert channel.freq is not None
     reach = channel.bw / 2 + guard * max(channel.bw, _NARROWEST_GUARDED)
-    return Span(channel.freq - reach, channel.freq + reach)
+    return Interval(channel.freq - reach, channel.freq + reach)
 
 
-def _extent(channels: Sequence[Channel], guard: float = 0.0) -> Span:
+def _extent(channels: Sequence[Channel], guard: float = 0.0) -> Interval:
     bands = [_band(channel, guard) for channel in channels]
-    return Span(min(band.low for band in bands), max(band.high for band in bands))
+    return Interval(min(band.low for band in bands), max(band.high for band in bands))
 
 
 def _rate_needed(channels: Sequence[Channel], center: float) -> float:

@@ -12,8 +12,9 @@ import numpy as np
 import pytest
 
 from lorafast import Channel, Phy, Radio, RadioError, listen
-from lorafast.radio import TransmitError, capture
-from lorafast.radio.device import Fault, Read
+from lorafast.radio import TransmitError
+from lorafast.radio.drivers.device import Fault, Read
+from lorafast.radio.receiving import intake
 from lorafast.radio.simulated import device as sim
 
 QUIET = "sim:traffic=0"
@@ -146,7 +147,7 @@ def test_stopping_delivers_the_frame_in_flight():
 
 
 def test_a_decoder_that_falls_behind_is_reported_and_keeps_true_time(monkeypatch, until, hear, caplog):
-    monkeypatch.setattr(capture, "_RING_S", 0.3)
+    monkeypatch.setattr(intake, "_RING_S", 0.3)
     with Radio(QUIET, channels=SF7) as radio:
         assert list(radio.listen(0.01)) == []
         until(lambda: radio.stats.overruns)
@@ -167,7 +168,7 @@ def test_samples_that_come_late_but_keep_coming_are_waited_for(monkeypatch):
 
 @pytest.mark.parametrize("answer", [Read(0), Fault.OVERFLOW])
 def test_a_driver_that_answers_without_samples_is_reopened(monkeypatch, until, answer):
-    monkeypatch.setattr(capture, "_GONE_AFTER_S", 0.05)
+    monkeypatch.setattr(intake, "_GONE_AFTER_S", 0.05)
     with Radio(QUIET, channels=SF7) as radio:
         monkeypatch.setattr(sim.SimDevice, "read", lambda *_: answer)
         until(lambda: radio.stats.reopens)

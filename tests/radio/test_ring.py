@@ -1,6 +1,6 @@
 """The ring is bounded, keeps order, and never overwrites the block in use."""
 
-from lorafast.radio.ring import Ring
+from lorafast.radio.receiving.ring import Ring
 
 
 def put(ring, number):

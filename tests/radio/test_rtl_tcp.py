@@ -12,7 +12,7 @@ from click.testing import CliRunner
 
 from lorafast import Channel, Phy, Radio, RadioError
 from lorafast.cli import main
-from lorafast.radio.device import Read, Settings
+from lorafast.radio.drivers.device import DeviceSettings, Read
 from lorafast.radio.drivers.rtl_tcp import RtlTcp
 from lorafast.transmitter import Waveform
 
@@ -117,13 +117,13 @@ def test_no_server_says_what_to_check(no_server):
 )
 def test_a_malformed_address_shows_the_form(address):
     with pytest.raises(ValueError, match="rtl_tcp:HOST:PORT"):
-        RtlTcp(address, Settings((SF7,)))
+        RtlTcp(address, DeviceSettings((SF7,)))
 
 
 def read_to_the_end(address, sizes):
     """Every sample that the driver gives, and the error that ends them."""
     parts = [np.empty(0, np.complex64)]
-    with closing(RtlTcp(address, Settings((SF7,)))) as device, pytest.raises(RadioError) as end:
+    with closing(RtlTcp(address, DeviceSettings((SF7,)))) as device, pytest.raises(RadioError) as end:
         device.set_rate(2.048e6)
         device.tune(868e6, 0)
         device.start()

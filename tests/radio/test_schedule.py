@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from lorafast import Phy
 from lorafast.radio import Burst, TransmitError
-from lorafast.radio.schedule import Schedule
+from lorafast.radio.sending.schedule import Schedule
 
 
 def burst(at=None, airtime_s=0.1):

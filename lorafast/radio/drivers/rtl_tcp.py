@@ -11,14 +11,14 @@ from urllib.parse import urlsplit
 import numpy as np
 
 from lorafast.errors import RadioError
-from lorafast.radio.device import (
+from lorafast.radio.drivers.device import (
     READ_TIMEOUT_S,
     Device,
+    DeviceSettings,
     Fault,
+    Interval,
     Read,
     Samples,
-    Settings,
-    Span,
     driver_errors,
     nearest_in,
 )
@@ -29,9 +29,9 @@ _GREETING = struct.Struct(">4sII")
 _COMMAND = struct.Struct(">BI")
 _SET_FREQ, _SET_RATE, _SET_MANUAL_GAIN, _SET_GAIN = 1, 2, 3, 4
 # What librtlsdr accepts.
-_RATE_RANGES = (Span(225_001, 300_000), Span(900_001, 3_200_000))
+_RATE_RANGES = (Interval(225_001, 300_000), Interval(900_001, 3_200_000))
 # From the lowest frequency of the R820T to the highest of the E4000; upconverting sticks reach lower.
-_FREQS = Span(500e3, 2.2e9)
+_FREQS = Interval(500e3, 2.2e9)
 # The bytes are centred between 127 and 128.
 _LEVELS = ((np.arange(256) - 127.5) / 127.5).astype(np.float32)
 
@@ -47,7 +47,7 @@ def _address(args: str) -> tuple[str, int]:
 
 
 class RtlTcp(Device):
-    def __init__(self, args: str, settings: Settings) -> None:
+    def __init__(self, args: str, settings: DeviceSettings) -> None:
         for name in ("antenna", "port", "clock_source", "time_source"):
             if getattr(settings, name):
                 raise ValueError(f"{name} cannot be set through rtl_tcp")

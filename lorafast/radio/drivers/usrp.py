@@ -12,16 +12,16 @@ from typing import Any
 import numpy as np
 
 from lorafast.errors import RadioError
-from lorafast.radio.device import (
+from lorafast.radio.drivers.device import (
     READ_TIMEOUT_S,
     Device,
-    Event,
+    DeviceSettings,
     Fault,
+    Interval,
     Read,
     Samples,
-    Settings,
-    Span,
     TxPort,
+    Verdict,
     check_port,
     driver_errors,
     offered,
@@ -39,12 +39,12 @@ _REFERENCE_S = 1.5
 _SENSOR_POLL_S = 0.02
 # The events that end or spoil a burst. A sequence error means that the transport dropped part of it.
 _EVENTS = {
-    "burst_ack": Event.ACK,
-    "time_error": Event.LATE,
-    "underflow": Event.UNDERFLOW,
-    "underflow_in_packet": Event.UNDERFLOW,
-    "seq_error": Event.UNDERFLOW,
-    "seq_error_in_packet": Event.UNDERFLOW,
+    "burst_ack": Verdict.ACK,
+    "time_error": Verdict.LATE,
+    "underflow": Verdict.UNDERFLOW,
+    "underflow_in_packet": Verdict.UNDERFLOW,
+    "seq_error": Verdict.UNDERFLOW,
+    "seq_error_in_packet": Verdict.UNDERFLOW,
 }
 # Only a module that was built against NumPy 2 knows this name.
 _NUMPY_2_MARK = b"numpy._core._multiarray_umath"
@@ -77,12 +77,12 @@ def _bindings() -> Any:
         ) from error
 
 
-def _span(limits: Any) -> Span:
-    return Span(limits.start(), limits.stop())
+def _span(limits: Any) -> Interval:
+    return Interval(limits.start(), limits.stop())
 
 
 class _UsrpTx(TxPort):
-    def __init__(self, uhd: Any, usrp: Any, settings: Settings, rate: float) -> None:
+    def __init__(self, uhd: Any, usrp: Any, settings: DeviceSettings, rate: float) -> None:
         self._uhd, self._usrp, self._port = uhd, usrp, settings.port
         if settings.tx_antenna is not None:
             usrp.set_tx_antenna(
@@ -122,7 +122,7 @@ class _UsrpTx(TxPort):
         with driver_errors("transmit"):
             return int(self._streamer.send(samples[np.newaxis], metadata, timeout_s))
 
-    def event(self, timeout_s: float) -> Event | None:
+    def event(self, timeout_s: float) -> Verdict | None:
         message = self._uhd.types.TXAsyncMetadata()
         with driver_errors("transmit"):
             heard = self._streamer.recv_async_msg(message, timeout_s)
@@ -138,7 +138,7 @@ class Usrp(Device):
     moves_lo = True
     tx: _UsrpTx | None = None
 
-    def __init__(self, args: str, settings: Settings) -> None:
+    def __init__(self, args: str, settings: DeviceSettings) -> None:
         self._uhd, self._settings, self._port = _bindings(), settings, settings.port
         self._streamer: Any = None
         self._metadata = self._uhd.types.RXMetadata()

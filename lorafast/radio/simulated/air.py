@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lorafast.radio.device import Samples
+from lorafast.radio.drivers.device import Samples
 
 # A burst is kept this long after its end, for a radio whose reader is behind.
 _KEPT_S = 10.0

@@ -10,9 +10,18 @@ import time
 import numpy as np
 
 from lorafast import _checks
-from lorafast.radio.device import TX_AMPLITUDE, Device, Event, Read, Samples, Settings, Span, TxPort
+from lorafast.radio.drivers.device import (
+    TX_AMPLITUDE,
+    Device,
+    DeviceSettings,
+    Interval,
+    Read,
+    Samples,
+    TxPort,
+    Verdict,
+)
 from lorafast.radio.simulated import air
-from lorafast.radio.simulated.traffic import Traffic
+from lorafast.radio.simulated.chatter import Chatter
 
 # Default, lowest and highest of each argument. `traffic` is in frames per second of silence.
 _ARGUMENTS = {"traffic": (4.0, 0.0, 1000.0), "loss": (30.0, -50.0, 200.0), "seed": (0.0, 0.0, 2.0**53)}
@@ -21,7 +30,7 @@ _REFERENCE_BW = 125e3
 _NOISE_PER_HZ = 1e-6 / _REFERENCE_BW
 _DC_SPIKE = 0.01
 # NumPy makes noise at some 40 MS/s on one core.
-_RATE_RANGE = Span(100e3, 20e6)
+_RATE_RANGE = Interval(100e3, 20e6)
 # How much of a burst the radio holds ahead of the air. An untimed one starts when it is all there.
 _TX_BUFFER_S = 2.0
 
@@ -39,8 +48,8 @@ def _arguments(args: str) -> dict[str, float]:
 
 
 class _SimTx(TxPort):
-    freqs = Span(1e6, 6e9)
-    gains = Span(0.0, 80.0)
+    freqs = Interval(1e6, 6e9)
+    gains = Interval(0.0, 80.0)
 
     def __init__(self, rate: float, loss_db: float) -> None:
         self.rate, self._loss_db = rate, loss_db
@@ -48,7 +57,7 @@ class _SimTx(TxPort):
         self._held: list[Samples] = []
         self._written, self._end_s = 0, 0.0
         self._burst_s: float | None = None
-        self._verdict: tuple[float, Event] | None = None
+        self._verdict: tuple[float, Verdict] | None = None
 
     def tune(self, freq: float, gain: float) -> tuple[float, float]:
         self._freq = freq
@@ -76,13 +85,13 @@ class _SimTx(TxPort):
         first = self._written - len(samples)
         emission = air.emit(self._burst_s, first, self.rate, self._freq, samples)
         if emission is None:
-            self._verdict = (0.0, Event.UNDERFLOW if first else Event.LATE)
+            self._verdict = (0.0, Verdict.UNDERFLOW if first else Verdict.LATE)
             return
         self._burst_s, self._end_s = emission.burst_s, emission.end_s
         if last:
-            self._verdict = (self._end_s, Event.ACK)
+            self._verdict = (self._end_s, Verdict.ACK)
 
-    def event(self, timeout_s: float) -> Event | None:
+    def event(self, timeout_s: float) -> Verdict | None:
         due_s, event = self._verdict or (math.inf, None)
         wait_s = due_s - time.monotonic()
         time.sleep(min(max(wait_s, 0.0), timeout_s))
@@ -95,10 +104,10 @@ class _SimTx(TxPort):
 class SimDevice(Device):
     tx: _SimTx | None = None
 
-    def __init__(self, args: str, settings: Settings) -> None:
+    def __init__(self, args: str, settings: DeviceSettings) -> None:
         self._arguments, self._settings = _arguments(args), settings
         self._random = np.random.default_rng([int(self._arguments["seed"]), 1])
-        self._traffic: Traffic | None = None
+        self._traffic: Chatter | None = None
         self._position = 0
 
     def rates(self) -> tuple[float, ...]:
@@ -113,7 +122,7 @@ class SimDevice(Device):
     def tune(self, center: float, lo_offset: float) -> float:
         self._center, per_s, seed = center, self._arguments["traffic"], int(self._arguments["seed"])
         if per_s:
-            self._traffic = Traffic(self._settings.channels, self._rate, center, per_s, _NOISE_PER_HZ, seed)
+            self._traffic = Chatter(self._settings.channels, self._rate, center, per_s, _NOISE_PER_HZ, seed)
         return center
 
     def start(self) -> None:

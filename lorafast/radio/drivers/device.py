@@ -32,7 +32,7 @@ _TX_RATE = 2.5e6
 
 
 @dataclass(frozen=True, slots=True)
-class Settings:
+class DeviceSettings:
     """What the user asks of a device; None leaves the choice to it. Channels have absolute frequencies."""
 
     channels: tuple[Channel, ...]
@@ -67,7 +67,7 @@ class Settings:
         return self.direction != "rx"
 
 
-class Span(NamedTuple):
+class Interval(NamedTuple):
     low: float
     high: float
 
@@ -82,7 +82,7 @@ class Span(NamedTuple):
         return min(max(value, self.low), self.high)
 
 
-def nearest_in(spans: Sequence[Span], value: float) -> float:
+def nearest_in(spans: Sequence[Interval], value: float) -> float:
     """The value in any of the spans that is nearest to `value`; with no spans, `value` itself."""
     return min((span.nearest(value) for span in spans), key=lambda near: abs(near - value), default=value)
 
@@ -103,7 +103,7 @@ class Read(NamedTuple):
     tick: int | None = None
 
 
-class Event(enum.Enum):
+class Verdict(enum.Enum):
     """What a device says of a burst."""
 
     ACK = enum.auto()
@@ -115,8 +115,8 @@ class TxPort(ABC):
     """The transmit side of a device. One thread uses it while another reads."""
 
     rate: float
-    freqs: Span
-    gains: Span
+    freqs: Interval
+    gains: Interval
     acknowledges = True
     granule = 1
     """A burst must be a whole number of this many samples."""
@@ -137,7 +137,7 @@ class TxPort(ABC):
         """Offer part of a burst, to start at `tick` if given. Returns how many samples were taken."""
 
     @abstractmethod
-    def event(self, timeout_s: float) -> Event | None:
+    def event(self, timeout_s: float) -> Verdict | None:
         """The device's next word about its bursts."""
 
 
@@ -197,7 +197,7 @@ def offered(setting: str, value: str, choices: Sequence[str]) -> str:
     return value
 
 
-def check_port(settings: Settings, ports: int) -> None:
+def check_port(settings: DeviceSettings, ports: int) -> None:
     """`ports` is how many the device has on the side that the settings cannot do without."""
     if not ports:
         raise RadioError(f"this radio cannot {'receive' if settings.receives else 'transmit'}")

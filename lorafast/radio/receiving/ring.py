@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lorafast.radio.device import Samples
+from lorafast.radio.drivers.device import Samples
 
 
 class Block(NamedTuple):

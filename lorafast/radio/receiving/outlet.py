@@ -1,4 +1,4 @@
-"""Hands out a capture's samples, or the packets in them, in the caller's thread."""
+"""Hands out an intake's samples, or the packets in them, in the caller's thread."""
 
 import math
 import threading
@@ -9,9 +9,9 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from lorafast.packet import Packet
-from lorafast.radio.capture import Capture
 from lorafast.radio.clock import SampleClock
-from lorafast.radio.ring import Block
+from lorafast.radio.receiving.intake import Intake
+from lorafast.radio.receiving.ring import Block
 
 if TYPE_CHECKING:
     from lorafast.receiver import Receiver
@@ -26,11 +26,11 @@ _OVERDUE_S = 1.0
 _LOAD_S = 2.0
 
 
-class Stream:
+class Outlet:
     """Any number of threads may iterate; each block and each packet goes to one of them."""
 
-    def __init__(self, capture: Capture, clock: SampleClock, rate: float, receiver: "Receiver") -> None:
-        self._capture, self._clock, self._rate, self.receiver = capture, clock, rate, receiver
+    def __init__(self, intake: Intake, clock: SampleClock, rate: float, receiver: "Receiver") -> None:
+        self._intake, self._clock, self._rate, self.receiver = intake, clock, rate, receiver
         self._lock = threading.RLock()
         self._packets: deque[Packet] = deque()
         self._taken = self._fed = 0  # the stream positions of the consumer, and of the receiver
@@ -46,7 +46,7 @@ class Stream:
 
     def stop(self, at_s: float | None) -> None:
         """Takes no lock, so a signal handler may call it."""
-        self._last = min(self._last, self._capture.received if at_s is None else round(at_s * self._rate))
+        self._last = min(self._last, self._intake.received if at_s is None else round(at_s * self._rate))
 
     def end(self) -> None:
         """End every iteration now. On return, no thread is in the receiver."""
@@ -89,7 +89,7 @@ class Stream:
     def _next_block(self, until: float) -> Block | None:
         """None once the stream has reached `until`, or its end."""
         while self._taken < min(until, self._last):
-            block = self._capture.get(_POLL_S)
+            block = self._intake.get(_POLL_S)
             if block is None:
                 due = min(until, self._last)
                 if self._clock.now_s - _OVERDUE_S > max(due / self._rate, self._heard_s):

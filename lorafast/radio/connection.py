@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 from lorafast.channels import fits
 from lorafast.errors import RadioError
 from lorafast.radio import tuning
-from lorafast.radio.device import Device, Settings
+from lorafast.radio.drivers.device import Device, DeviceSettings
 
 _log = logging.getLogger("lorafast.radio")
 
@@ -19,10 +19,12 @@ _SAME_RATE = 1e-6
 _SAME_CENTER = 1e-3
 
 
-class Link:
-    """`rate`, `center` and `channels` are what the device gave, and hold for the life of the link."""
+class Connection:
+    """`rate`, `center` and `channels` are what the device gave, and hold for the life of the connection."""
 
-    def __init__(self, name: str, open_device: Callable[[Settings], Device], settings: Settings) -> None:
+    def __init__(
+        self, name: str, open_device: Callable[[DeviceSettings], Device], settings: DeviceSettings
+    ) -> None:
         self.name, self.settings, self._open_device = name, settings, open_device
         self._in_use = threading.Lock()
         self.device: Device | None = None

@@ -9,7 +9,7 @@ import math
 from collections import deque
 from typing import NamedTuple
 
-from lorafast.radio.burst import Burst, TransmitError
+from lorafast.radio.sending.burst import Burst, TransmitError
 
 # The least time in which a burst is tuned, modulated and carried to a radio; gateways ask about as much.
 _NOTICE_S = 0.03

@@ -7,9 +7,9 @@ import time
 
 from lorafast.errors import RadioError
 from lorafast.radio.clock import SampleClock
-from lorafast.radio.device import Device, Fault, Read
-from lorafast.radio.link import Link
-from lorafast.radio.ring import Block, Ring
+from lorafast.radio.connection import Connection
+from lorafast.radio.drivers.device import Device, Fault, Read
+from lorafast.radio.receiving.ring import Block, Ring
 
 _log = logging.getLogger("lorafast.radio")
 
@@ -34,14 +34,14 @@ _WARNINGS = {
 }
 
 
-class Capture:
+class Intake:
     """Reads from the moment that it is made until `close`."""
 
-    def __init__(self, link: Link, clock: SampleClock) -> None:
-        self._link, self._clock = link, clock
+    def __init__(self, connection: Connection, clock: SampleClock) -> None:
+        self._connection, self._clock = connection, clock
         self.counts = dict.fromkeys([*_WARNINGS, "reopens"], 0)
         self._warned_s = dict.fromkeys(_WARNINGS, -math.inf)
-        size = math.ceil(link.rate * _BLOCK_S)
+        size = math.ceil(connection.rate * _BLOCK_S)
         self._ring = Ring(size, max(2, min(round(_RING_S / _BLOCK_S), _RING_BYTES // (8 * size))))
         self._buffer, self._start, self._length = self._ring.buffer(), 0, 0
         self._wait_s = _FIRST_WAIT_S
@@ -57,7 +57,9 @@ class Capture:
         self._consumed = True
         block = self._ring.get(timeout_s)
         if block is None and self._failure:
-            raise RadioError(f"{self._link.name}: reading failed ({self._failure!r})") from self._failure
+            raise RadioError(
+                f"{self._connection.name}: reading failed ({self._failure!r})"
+            ) from self._failure
         return block
 
     def close(self) -> None:
@@ -67,11 +69,11 @@ class Capture:
 
     def _run(self) -> None:
         try:
-            while not self._closing.is_set() and (device := self._link.device):
+            while not self._closing.is_set() and (device := self._connection.device):
                 try:
                     self._read_on(device)
                 except RadioError as error:
-                    _log.warning("%s: %s; reopening it", self._link.name, error)
+                    _log.warning("%s: %s; reopening it", self._connection.name, error)
                     self._publish()
                     self._reopen()
         except Exception as error:
@@ -125,19 +127,19 @@ class Capture:
         self.counts[fault] += 1
         if time.monotonic() - self._warned_s[fault] >= _WARN_EVERY_S:
             self._warned_s[fault] = time.monotonic()
-            _log.warning("%s: %s (%d so far)", self._link.name, _WARNINGS[fault], self.counts[fault])
+            _log.warning("%s: %s (%d so far)", self._connection.name, _WARNINGS[fault], self.counts[fault])
 
     def _reopen(self) -> None:
-        """Try until the device is back or the capture closes. Only samples reset the wait."""
-        self._link.close()
+        """Try until the device is back or the intake closes. Only samples reset the wait."""
+        self._connection.close()
         self._clock.note_reconnection()
         while not self._closing.wait(self._wait_s):
             self._wait_s = min(2 * self._wait_s, _LONGEST_WAIT_S)
             try:
-                self._link.reopen()
+                self._connection.reopen()
             except (RadioError, ValueError) as error:
                 _log.debug("%s; trying again in %g s", error, self._wait_s)
             else:
                 self.counts["reopens"] += 1
-                _log.warning("%s: reopened", self._link.name)
+                _log.warning("%s: reopened", self._connection.name)
                 return

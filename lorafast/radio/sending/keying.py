@@ -6,9 +6,9 @@ import time
 
 import numpy as np
 
-from lorafast.radio.burst import Burst, TransmitError, spoilt
 from lorafast.radio.clock import SampleClock
-from lorafast.radio.device import TX_AMPLITUDE, Event, Samples, TxPort
+from lorafast.radio.drivers.device import TX_AMPLITUDE, Samples, TxPort, Verdict
+from lorafast.radio.sending.burst import Burst, TransmitError, spoilt
 from lorafast.transmitter import Waveform
 
 # Zeros on each side, while the amplifier settles and the interpolators empty.
@@ -100,7 +100,7 @@ class Keying:
         """A spoilt burst may still be acknowledged: hear the device out, so as not to blame the next one."""
         deadline = self._deadline(self._burst.airtime_s + self._port.delay_s)
         fault = None
-        while (event := self._port.event(_POLL_S)) is not Event.ACK:
+        while (event := self._port.event(_POLL_S)) is not Verdict.ACK:
             fault = fault or event
             if time.monotonic() > deadline and not fault:
                 raise TransmitError("unacknowledged", "the radio did not confirm the end of a burst")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from lorafast.errors import RadioError
 from lorafast.phy import Phy
-from lorafast.radio.device import Event
+from lorafast.radio.drivers.device import Verdict
 
 
 class TransmitError(RadioError):
@@ -23,9 +23,9 @@ class TransmitError(RadioError):
         return type(self), (self.reason, str(self))
 
 
-def spoilt(event: Event) -> TransmitError:
+def spoilt(event: Verdict) -> TransmitError:
     """The error for what a device reported of a burst."""
-    if event is Event.LATE:
+    if event is Verdict.LATE:
         return TransmitError("too_late", "a burst reached the radio after its time")
     return TransmitError(
         "underflow", "the radio ran out of samples in the middle of a burst; is the host busy?"

@@ -8,23 +8,23 @@ from functools import partial
 from typing import Any
 
 from lorafast.errors import RadioError
-from lorafast.radio.burst import spoilt
-from lorafast.radio.device import (
+from lorafast.radio.drivers.device import (
     READ_TIMEOUT_S,
     Device,
-    Event,
+    DeviceSettings,
     Fault,
+    Interval,
     Read,
     Samples,
-    Settings,
-    Span,
     TxPort,
+    Verdict,
     check_port,
     driver_errors,
     nearest_in,
     offered,
     report_gain,
 )
+from lorafast.radio.sending.burst import spoilt
 
 # From the 2 MS/s that a HackRF's filters want; 2.4 MS/s is the most that an RTL-SDR gives without loss.
 _RATES = (2e6, 2.4e6, 4e6, 8e6, 10e6, 16e6, 20e6, 30.72e6)
@@ -56,12 +56,12 @@ class _Side:
     def ask(self, method: str, *args: object) -> Any:
         return getattr(self.device, method)(*self.where, *args)
 
-    def ranges(self, method: str) -> list[Span]:
-        return [Span(limits.minimum(), limits.maximum()) for limits in self.ask(method)]
+    def ranges(self, method: str) -> list[Interval]:
+        return [Interval(limits.minimum(), limits.maximum()) for limits in self.ask(method)]
 
-    def gains(self) -> Span:
+    def gains(self) -> Interval:
         limits = self.ask("getGainRange")
-        return Span(limits.minimum(), limits.maximum())
+        return Interval(limits.minimum(), limits.maximum())
 
     def set_antenna(self, setting: str, name: str | None) -> None:
         if name is not None:
@@ -104,7 +104,7 @@ def _tune_receiver(rx: _Side, center: float, gain: float | None) -> None:
         rx.ask("setGain", rx.gains().middle if gain is None else gain)
 
 
-class _Turns:
+class _HalfDuplex:
     """Lets a half-duplex radio, such as a HackRF, stop receiving for each burst.
 
     Its sides share an oscillator and an amplifier, so `retune` must set the receiver up again.
@@ -139,19 +139,19 @@ class _Turns:
 
 
 class _SoapyTx(TxPort):
-    def __init__(self, side: _Side, antenna: str | None, rate: float, turns: _Turns | None) -> None:
+    def __init__(self, side: _Side, antenna: str | None, rate: float, turns: _HalfDuplex | None) -> None:
         self.side, self._turns = side, turns
         side.set_antenna("tx_antenna", antenna)
         # Many radios have one clock for both sides, so the rate is the receiver's.
         side.ask("setSampleRate", rate)
         self.rate, self.gains, self.tick_rate = side.ask("getSampleRate"), side.gains(), rate
-        bands = side.ranges("getFrequencyRange") or [Span(0, float("inf"))]
-        self.freqs = Span(min(band.low for band in bands), max(band.high for band in bands))
+        bands = side.ranges("getFrequencyRange") or [Interval(0, float("inf"))]
+        self.freqs = Interval(min(band.low for band in bands), max(band.high for band in bands))
         codes = side.soapy
         self._events = {
-            codes.SOAPY_SDR_TIME_ERROR: Event.LATE,
-            codes.SOAPY_SDR_UNDERFLOW: Event.UNDERFLOW,
-            codes.SOAPY_SDR_CORRUPTION: Event.UNDERFLOW,
+            codes.SOAPY_SDR_TIME_ERROR: Verdict.LATE,
+            codes.SOAPY_SDR_UNDERFLOW: Verdict.UNDERFLOW,
+            codes.SOAPY_SDR_CORRUPTION: Verdict.UNDERFLOW,
         }
         # Few drivers confirm a burst, and none says beforehand whether it will.
         self.acknowledges = False
@@ -194,16 +194,16 @@ class _SoapyTx(TxPort):
             raise spoilt(self._events[code])
         return 0 if code == soapy.SOAPY_SDR_TIMEOUT else side.checked(code)
 
-    def event(self, timeout_s: float) -> Event | None:
+    def event(self, timeout_s: float) -> Verdict | None:
         status = self.side.device.readStreamStatus(self.side.stream, round(timeout_s * 1e6))
         ended = status.ret == 0 and status.flags & self.side.soapy.SOAPY_SDR_END_BURST
-        return Event.ACK if ended else self._events.get(status.ret)
+        return Verdict.ACK if ended else self._events.get(status.ret)
 
 
 class SoapyDevice(Device):
     tx: _SoapyTx | None = None
 
-    def __init__(self, args: str, settings: Settings) -> None:
+    def __init__(self, args: str, settings: DeviceSettings) -> None:
         self._soapy, self._settings = _bindings(), settings
         with driver_errors(
             "open it", "check the cable and the driver: SoapySDRUtil --find lists what SoapySDR sees"
@@ -214,9 +214,9 @@ class SoapyDevice(Device):
             for direction in (self._soapy.SOAPY_SDR_RX, self._soapy.SOAPY_SDR_TX)
         )
         self._main = self._rx if settings.receives else self._tx
-        self._turns = _Turns(self._rx)
+        self._turns = _HalfDuplex(self._rx)
 
-    def _rate_ranges(self) -> list[Span]:
+    def _rate_ranges(self) -> list[Interval]:
         with driver_errors("ask for its rates"):
             check_port(self._settings, self._device.getNumChannels(self._main.where[0]))
             return self._main.ranges("getSampleRateRange")

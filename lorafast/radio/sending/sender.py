@@ -5,12 +5,12 @@ import threading
 
 from lorafast.errors import RadioError
 from lorafast.phy import Phy
-from lorafast.radio.burst import Burst, TransmitError
 from lorafast.radio.clock import SampleClock
-from lorafast.radio.device import TxPort
-from lorafast.radio.keying import Keying
-from lorafast.radio.link import Link
-from lorafast.radio.schedule import Schedule
+from lorafast.radio.connection import Connection
+from lorafast.radio.drivers.device import TxPort
+from lorafast.radio.sending.burst import Burst, TransmitError
+from lorafast.radio.sending.keying import Keying
+from lorafast.radio.sending.schedule import Schedule
 
 _log = logging.getLogger("lorafast.radio")
 
@@ -21,8 +21,10 @@ _RECHECK_S = 0.25
 
 
 class Sender:
-    def __init__(self, link: Link, port: TxPort, clock: SampleClock, duty_cycle: float, timed: bool) -> None:
-        self._link, self._clock, self._timed = link, clock, timed
+    def __init__(
+        self, connection: Connection, port: TxPort, clock: SampleClock, duty_cycle: float, timed: bool
+    ) -> None:
+        self._connection, self._clock, self._timed = connection, clock, timed
         self._rate, self._freqs, self.gains = port.rate, port.freqs, port.gains
         self.sent = self.failed = 0
         self._schedule = Schedule(duty_cycle)
@@ -40,7 +42,7 @@ class Sender:
             if at is None:
                 self._changed.wait_for(lambda: self._schedule.waiting < _MAX_WAITING or self._closing)
             if self._closing:
-                raise RadioError(f"{self._link.name}: the radio is closed")
+                raise RadioError(f"{self._connection.name}: the radio is closed")
             self._schedule.add(burst, self._clock.now_s)
             self._changed.notify_all()
         return burst
@@ -88,7 +90,7 @@ class Sender:
                 self.sent += 1
             elif error.reason != "cancelled":
                 self.failed += 1
-                _log.warning("%s: %s", self._link.name, error)
+                _log.warning("%s: %s", self._connection.name, error)
             burst._finish(error)
 
     def _next(self) -> Burst | None:
@@ -105,19 +107,19 @@ class Sender:
 
     def _follow_device_clock(self) -> None:
         """With no samples coming in, only asking the device keeps stream time true."""
-        if self._timed and not self._link.settings.receives:
-            with self._link.held() as device:
+        if self._timed and not self._connection.settings.receives:
+            with self._connection.held() as device:
                 try:
                     self._clock.place(device.now() if device else None, 0)
                 except RadioError as error:
-                    _log.debug("%s: %s", self._link.name, error)
+                    _log.debug("%s: %s", self._connection.name, error)
 
     def _attempt(self, burst: Burst) -> TransmitError | None:
         try:
-            with self._link.held() as device:
+            with self._connection.held() as device:
                 if device is None or device.tx is None:
                     raise RadioError("the radio is gone, and the burst was not sent")
-                Keying(device.tx, burst, self._clock, self._link.rate, self._cancel).send()
+                Keying(device.tx, burst, self._clock, self._connection.rate, self._cancel).send()
         except TransmitError as error:
             return error
         except Exception as error:  # Whatever it is, whoever waits for the burst must hear of it.

@@ -7,7 +7,7 @@ import numpy as np
 
 from lorafast.channels import Channel, fits, offset_of
 from lorafast.phy import Phy
-from lorafast.radio.device import Samples
+from lorafast.radio.drivers.device import Samples
 from lorafast.transmitter import Waveform
 
 # Frames above this spreading factor last a second or more, so they are made only if no other is wanted.
@@ -35,7 +35,7 @@ def _phy_for(channel: Channel, random: np.random.Generator) -> Phy:
     )
 
 
-class Traffic:
+class Chatter:
     """Frames numbered from 1, with about 1 / `per_s` of silence between them. `noise` is a power per Hz."""
 
     def __init__(

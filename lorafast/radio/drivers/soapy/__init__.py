@@ -1,0 +1,5 @@
+"""Any radio that SoapySDR drives."""
+
+from lorafast.radio.drivers.soapy.device import SoapyDevice
+
+__all__ = ["SoapyDevice"]
