@@ -1,7 +1,24 @@
 """What the receiver delivers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class Detail:
+    """What lies below a packet. Each array has an entry for each data symbol, header included."""
+
+    symbols: "NDArray[np.int64]"
+    """As decided before decoding, like those of `stages.encode`."""
+    samples: "NDArray[np.complex64]"
+    """2**sf chips for each symbol, in one row, with timing and carrier taken off: see `stages.dechirp`."""
+    start_s: "NDArray[np.float64]"
+    cfo_hz: "NDArray[np.float64]"
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -36,3 +53,5 @@ class Packet:
     """The end of the last symbol."""
     time: datetime | None
     """UTC of `end_s`; None when the source has no clock."""
+    detail: Detail | None = field(default=None, compare=False, repr=False)
+    """Only from a receiver that was made with `detail=True`."""

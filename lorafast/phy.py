@@ -5,6 +5,9 @@ from dataclasses import dataclass
 from lorafast import _checks
 
 CODING_RATES = ("4/5", "4/6", "4/7", "4/8")
+# The long interleaver of the SX128x and LR11xx. Only frames without a header are known.
+LONG_CODING_RATES = ("4/5LI", "4/6LI", "4/8LI")
+ALL_CODING_RATES = CODING_RATES + LONG_CODING_RATES
 SF6_LAYOUTS = ("sx126x", "sx127x")
 MIN_SF, MAX_SF = 5, 12
 MAX_LENGTH = 255
@@ -18,13 +21,17 @@ BANDWIDTHS = (
 )
 # Data sheets round the bandwidths; 7.8k for 7812.5 and 203k for 203125 are off by under 0.2 %.
 _ROUNDED_BY = 0.003
+# Libraries name them in whole kHz, cut off or rounded: 15k and 16k are both 15,625 Hz.
+_IN_WHOLE_KHZ = {1e3 * whole(bw / 1e3): bw for bw in BANDWIDTHS for whole in (int, round)}
 _LDRO_ABOVE_S = 16e-3
 
 
 def exact_bandwidth(bw: object) -> float:
     """The chips' bandwidth that `bw` is a rounded name of, or else `bw` itself."""
     hz = _checks.number("bw", bw, 1e3, 10e6)
-    return next((exact for exact in BANDWIDTHS if abs(hz / exact - 1) < _ROUNDED_BY), hz)
+    return next(
+        (exact for exact in BANDWIDTHS if abs(hz / exact - 1) < _ROUNDED_BY), _IN_WHOLE_KHZ.get(hz, hz)
+    )
 
 
 def conventional_ldro(sf: int, bw: float) -> bool:
@@ -55,7 +62,7 @@ class Phy:
         clean = {
             "sf": _checks.integer("sf", self.sf, MIN_SF, MAX_SF),
             "bw": exact_bandwidth(self.bw),
-            "cr": _checks.choice("cr", self.cr, CODING_RATES),
+            "cr": _checks.choice("cr", self.cr, ALL_CODING_RATES),
             "crc": _checks.choice("crc", self.crc, (True, False)),
             "implicit": _checks.choice("implicit", self.implicit, (True, False)),
             "ldro": _checks.choice("ldro", self.ldro, (True, False, None)),
@@ -68,6 +75,8 @@ class Phy:
             object.__setattr__(self, name, value)
         if self.sf == 6 and self.sf6 == "sx127x" and not self.implicit:
             raise ValueError("sf6='sx127x' has no header: implicit must be True")
+        if self.cr in LONG_CODING_RATES and not self.implicit:
+            raise ValueError(f"cr={self.cr!r} needs implicit: its layout behind a header is not known")
 
     def airtime(self, length: int) -> float:
         """Seconds on the air for a payload of `length` bytes, as the data sheets count them."""
@@ -79,8 +88,8 @@ class Phy:
 
 
 def cr_number(cr: str) -> int:
-    """1 to 4, for 4/5 to 4/8."""
-    return CODING_RATES.index(_checks.choice("cr", cr, CODING_RATES)) + 1
+    """As in a header: 1 to 4 for 4/5 to 4/8, and 5 to 7 for the long interleaver."""
+    return ALL_CODING_RATES.index(_checks.choice("cr", cr, ALL_CODING_RATES)) + 1
 
 
 def has_fine_sync(sf: int, sf6: str) -> bool:

@@ -62,6 +62,11 @@ def _sf(sf: int) -> int:
     return _checks.integer("sf", sf, MIN_SF, MAX_SF)
 
 
+def _block_rate(cr: str) -> int:
+    """The long interleaver has no blocks, so only `encode` and `decode` know it."""
+    return cr_number(_checks.choice("cr", cr, CODING_RATES))
+
+
 def _rows(rows: int | None, sf: int) -> int:
     return _sf(sf) if rows is None else _checks.integer("rows", rows, 1, _sf(sf))
 
@@ -79,7 +84,7 @@ def crc(payload: bytes) -> int:
 def header(length: int, cr: str = "4/5", crc: bool = True) -> _Integers:
     """The five nibbles of an explicit header."""
     length = _checks.integer("length", length, 0, MAX_LENGTH)
-    return _array(code.header(length, cr_number(cr), _checks.choice("crc", crc, (True, False))))
+    return _array(code.header(length, _block_rate(cr), _checks.choice("crc", crc, (True, False))))
 
 
 def parse_header(nibbles: ArrayLike) -> tuple[int, str, bool]:
@@ -90,19 +95,19 @@ def parse_header(nibbles: ArrayLike) -> tuple[int, str, bool]:
 
 def hamming_encode(nibbles: ArrayLike, cr: str) -> _Integers:
     """A codeword for each nibble: the data in the low four bits, the parities above."""
-    return _array(code.hamming_encode(bytes(_values("nibbles", nibbles, 4)), cr_number(cr)))
+    return _array(code.hamming_encode(bytes(_values("nibbles", nibbles, 4)), _block_rate(cr)))
 
 
 def hamming_decode(codewords: ArrayLike, cr: str) -> _Integers:
     """The nibble of each codeword. At 4/7 and 4/8, one wrong bit is put right."""
-    bits = 4 + cr_number(cr)
-    return _array(code.hamming_decode(bytes(_values("codewords", codewords, bits)), cr_number(cr)))
+    bits = 4 + _block_rate(cr)
+    return _array(code.hamming_decode(bytes(_values("codewords", codewords, bits)), _block_rate(cr)))
 
 
 def interleave(codewords: ArrayLike, cr: str) -> _Integers:
     """One block: a codeword for each row becomes a word for each symbol."""
-    rows = _values("codewords", codewords, 4 + cr_number(cr), range(1, MAX_SF + 1))
-    return _array(code.interleave(bytes(rows), cr_number(cr)))
+    rows = _values("codewords", codewords, 4 + _block_rate(cr), range(1, MAX_SF + 1))
+    return _array(code.interleave(bytes(rows), _block_rate(cr)))
 
 
 def deinterleave(words: ArrayLike, rows: int) -> _Integers:

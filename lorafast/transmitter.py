@@ -12,6 +12,8 @@ from lorafast._core.coding import code
 from lorafast.phy import MAX_LENGTH, MAX_RATE, Phy, frame_format, has_fine_sync
 
 _DEFAULT_PHY = Phy()
+# 2 GiB.
+MOST_SAMPLES = 1 << 28
 # Rounding to float32 must not lift a sample's magnitude over 1.
 _HEADROOM = np.float32(1 - 1e-6)
 
@@ -81,4 +83,9 @@ class Waveform:
 def modulate(payload: bytes, phy: Phy = _DEFAULT_PHY, rate: float | None = None) -> NDArray[np.complex64]:
     """The samples of one frame, with a magnitude of 1. `rate` defaults to one sample per chip."""
     waveform = Waveform(payload, phy, _checks.instance("phy", phy, Phy).bw if rate is None else rate)
+    if len(waveform) > MOST_SAMPLES:
+        raise ValueError(
+            f"the frame would take {len(waveform):,} samples, and modulate makes at most {MOST_SAMPLES:,}: "
+            "lower the rate or the preamble, or write it to a file with `lorafast tx`"
+        )
     return waveform.samples(0, len(waveform))

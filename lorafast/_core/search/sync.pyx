@@ -313,7 +313,7 @@ cdef void keep(Guess* guesses, Guess new) noexcept nogil:
 
 
 cdef Course guessed_course(const Tap* tap, const Course* middle, const Guess* guess,
-                          const Settings* settings) noexcept nogil:
+                           const Settings* settings) noexcept nogil:
     """The course at the eighth upchirp before the sync symbols."""
     cdef Course course = at_window(middle, UPCHIRPS // 2)
     cdef double c = guess.bins, n = course.n
