@@ -33,6 +33,7 @@ cdef class Traffic:
     cdef int frame_count
     cdef Origin origins[REMEMBERED]
     cdef int64_t origin_count
+    cdef public bint sheds  # whether second looks are to be dropped
     cdef int64_t stamp
     cdef readonly list events
 
