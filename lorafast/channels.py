@@ -5,7 +5,15 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from lorafast import _checks
-from lorafast.phy import CODING_RATES, MAX_LENGTH, MAX_SF, MIN_SF, SF6_LAYOUTS, exact_bandwidth
+from lorafast.phy import (
+    ALL_CODING_RATES,
+    CODING_RATES,
+    MAX_LENGTH,
+    MAX_SF,
+    MIN_SF,
+    SF6_LAYOUTS,
+    exact_bandwidth,
+)
 
 POLARITIES = ("normal", "inverted", "both")
 ALL_SFS = tuple(range(MIN_SF, MAX_SF + 1))
@@ -48,7 +56,7 @@ class Channel:
             "sfs": tuple(sorted({_checks.integer("each of sfs", sf, MIN_SF, MAX_SF) for sf in sfs})),
             "iq": _checks.choice("iq", self.iq, POLARITIES),
             "ldro": _checks.choice("ldro", self.ldro, (True, False, None)),
-            "cr": _checks.choice("cr", self.cr, CODING_RATES),
+            "cr": _checks.choice("cr", self.cr, ALL_CODING_RATES),
             "crc": _checks.choice("crc", self.crc, (True, False)),
             "sf6": _checks.choice("sf6", self.sf6, SF6_LAYOUTS),
             "anywhere": _checks.choice("anywhere", self.anywhere, (True, False)),

@@ -4,7 +4,7 @@ import logging
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from datetime import UTC, datetime, timedelta
 from typing import Any, ClassVar, Literal, Self
 
@@ -19,7 +19,6 @@ from lorafast._engine.intake import as_samples, channels_that_fit, swapped
 from lorafast._engine.stream import Setup
 from lorafast._engine.threads import Workers, usable_cores
 from lorafast._engine.tuned import Heard, Listener, Rejection, Tuned
-from lorafast._engine.tuned import TracedPacket as TracedPacket
 from lorafast.channels import MAX_CHANNELS as MAX_CHANNELS
 from lorafast.channels import Channel, Channels, as_channels, is_auto, place_of
 from lorafast.packet import Packet
@@ -38,6 +37,8 @@ REJECTIONS = {
     "signal_lost": "the signal ended before the frame did; look for lost samples or fading",
     "truncated": "the samples ended inside the frame",
     "overload": "the channel was so full of what cannot be decoded that candidates were passed over",
+    "long_interleaver": "the header names the long interleaver, whose layout behind a header is not known",
+    "no_second_look": "a frame failed, and there was no time to look at it again",
 }
 # A frame can live through a gap this short. After a longer one, the receiver starts afresh.
 _BRIDGED_S = 0.05
@@ -66,7 +67,7 @@ class Receiver:
     first sample. The packets and their order depend neither on `threads` nor on how the stream is cut.
     """
 
-    _traces: ClassVar[bool] = False
+    _unbounded: ClassVar[bool] = False
 
     def __init__(
         self,
@@ -81,6 +82,7 @@ class Receiver:
         start_time: datetime | None = None,
         ppm: float | Literal["auto"] = 0.0,
         swap_iq: bool = False,
+        detail: bool = False,
     ) -> None:
         rate = _checks.number("rate", rate, 1e3, MAX_RATE)
         center = None if center is None else _checks.number("center", center, 0, 1e12)
@@ -91,8 +93,10 @@ class Receiver:
             _checks.integer("crc_trials", crc_trials, 1, MAX_CRC_TRIALS),
             _checks.choice("detector", detector, METHODS),
             _checks.choice("decoder", decoder, METHODS),
-            trace=self._traces,
+            _checks.choice("detail", detail, (True, False)),
         )
+        if hasattr(self._setup, "unbounded"):
+            self._setup = replace(self._setup, unbounded=self._unbounded)
         if is_auto(ppm) or any(channel.anywhere for channel in self.channels):
             raise ValueError("auto is not built yet")
         self._ppm = _checks.number("ppm", ppm, -MAX_PPM, MAX_PPM)
@@ -101,7 +105,7 @@ class Receiver:
         self._workers = Workers(min(threads, len(self.channels)))
         self._start_time = None if start_time is None else _in_utc(start_time)
         self._turns = Turns()
-        self._closed = False
+        self._closed = self._sheds = False
         self._counts: Counter[str] = Counter()
         self._rejected: Counter[str] = Counter()
         self._latest: deque[Packet] = deque(maxlen=8 + len(self.channels))
@@ -185,13 +189,23 @@ class Receiver:
         self._workers.close()
 
     def _new_listener(self) -> Listener:
+        self._listener_sheds = False
         origin_s = (self._counts["samples"] + self._counts["lost"]) / self.rate
         return Tuned(self._setup, self._workers, origin_s, self._ppm)
+
+    def _shed(self, on: bool) -> None:
+        """Spare the second looks at failed frames from the next block on. Any thread may call it."""
+        self._sheds = on
 
     def _hear(self, blocks: Iterable[NDArray[Any]]) -> list[Packet]:
         # A listener that an interrupt has left half fed is not used again.
         listener, self._listener = self._listener, None
-        heard = [each for block in blocks for each in listener.feed(block)] if listener else []
+        if listener is None:
+            return []
+        if self._sheds != self._listener_sheds:
+            self._listener_sheds = self._sheds
+            listener.shed(self._listener_sheds)
+        heard = [each for block in blocks for each in listener.feed(block)]
         self._listener = listener
         return self._deliver(heard)
 
@@ -204,14 +218,25 @@ class Receiver:
         for each in heard:
             if isinstance(each, Rejection):
                 self._rejected[each.reason] += 1
-                place = place_of(each.channel, self.center)
-                _log.debug("%.4f s, %s, SF%d: %s", each.start_s, place, each.sf, REJECTIONS[each.reason])
+                _log.debug("%s", _wording(each, self.center))
             elif not any(is_copy(each, first) for first in self._latest):
                 self._latest.append(each)
                 self._counts["packets"] += 1
                 self._counts["crc_failed"] += each.crc_ok is False
                 packets.append(_timed(each, self._start_time) if self._start_time else each)
         return packets
+
+
+def _wording(rejection: Rejection, center: float | None) -> str:
+    reason, channel, sf, start_s, known = rejection
+    words = f"{start_s:.4f} s, {place_of(channel, center)}, SF{sf}: {REJECTIONS[reason]}"
+    if known.get("arrived"):
+        words += f"; the payload began, unchecked, with {known['arrived'].hex()}"
+    if "sync_word" in known:
+        words += f"; it was {known['sync_word']:#04x}"
+    if any(symbol % 8 for symbol in known.get("sync_symbols", ())):
+        words += ", from symbols {} and {}, off the usual multiples of 8".format(*known["sync_symbols"])
+    return words
 
 
 def _in_utc(start_time: object) -> datetime:
@@ -227,7 +252,23 @@ def _timed(packet: Packet, start_time: datetime) -> Packet:
         return packet
 
 
-class TracingReceiver(Receiver):
-    """A receiver whose packets are TracedPackets."""
+class TracedPacket(Packet):
+    """A packet with the fields of its detail under their earlier names."""
 
-    _traces = True
+    __slots__ = ()
+    symbols = property(lambda self: self.detail.symbols)
+    symbol_start_s = property(lambda self: self.detail.start_s)
+    symbol_cfo_hz = property(lambda self: self.detail.cfo_hz)
+
+
+class TracingReceiver(Receiver):
+    """For measuring error rates: it gives each packet's detail, and knows no bound on its work."""
+
+    _unbounded = True
+
+    def __init__(self, rate: float, **settings: Any) -> None:
+        super().__init__(rate, **settings | {"detail": True})
+
+    def _deliver(self, heard: list[Heard]) -> list[Packet]:
+        packets = super()._deliver(heard)
+        return [TracedPacket(**{f.name: getattr(p, f.name) for f in fields(p)}) for p in packets]

@@ -4,12 +4,12 @@ A crystal that runs fast by e takes its samples at rate (1 + e), around center (
 those true values. Times go back to the samples' own clock, so that time times rate stays a sample's index.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any, NamedTuple, Protocol
 
-import numpy as np
 from numpy.typing import NDArray
 
+from lorafast._engine.lanes import in_receiver_units
 from lorafast._engine.stream import Event, Setup, Stream
 from lorafast._engine.threads import Workers
 from lorafast.channels import Channel, offset_of
@@ -23,6 +23,8 @@ class Rejection(NamedTuple):
     channel: Channel
     sf: int
     start_s: float
+    known: dict[str, Any]
+    """What else was read of it, such as the bytes that `arrived`."""
 
 
 Heard = Packet | Rejection
@@ -36,14 +38,8 @@ class Listener(Protocol):
     def finish(self) -> list[Heard]:
         """Push the last samples through, and end every frame."""
 
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class TracedPacket(Packet):
-    """A packet with an entry for each data symbol: its value before decoding, and where it was read."""
-
-    symbols: NDArray[np.int64] = field(compare=False)
-    symbol_start_s: NDArray[np.float64] = field(compare=False)
-    symbol_cfo_hz: NDArray[np.float64] = field(compare=False)
+    def shed(self, on: bool) -> None:
+        """Whether to spare the second looks at frames that failed."""
 
 
 class Tuned:
@@ -64,24 +60,39 @@ class Tuned:
                 ),
             )
         self._as_asked = dict(zip(true.channels, setup.channels, strict=True)) if ppm else {}
-        self.stream = Stream(true, workers, origin_s / self._fast)
+        self._stream = Stream(true, workers, origin_s / self._fast)
+
+    @property
+    def busy(self) -> bool:
+        """Whether a frame is in flight."""
+        return self._stream.busy
+
+    def shed(self, on: bool) -> None:
+        if hasattr(self._stream, "shed"):
+            self._stream.shed(on)
 
     def feed(self, samples: NDArray[Any]) -> list[Heard]:
-        return [self._heard(event) for event in self.stream.feed(samples)]
+        return [self._heard(event) for event in self._stream.feed(samples)]
 
     def finish(self) -> list[Heard]:
-        return [self._heard(event) for event in self.stream.finish()]
+        return [self._heard(event) for event in self._stream.finish()]
 
     def _heard(self, event: Event) -> Heard:
         channel, fields = event.channel, event.fields
+        if "symbols" in fields:
+            traced = {name: fields.pop(name) for name in ("symbols", "symbol_start_s", "symbol_cfo_hz")}
+            in_receiver_units(traced, 1, 0, 0)
+            fields |= traced
         if self._as_asked:
             channel = self._as_asked[channel]
-            for name in fields.keys() & {"start_s", "end_s", "symbol_start_s"}:
+            for name in fields.keys() & {"start_s", "end_s"}:
                 fields[name] *= self._fast
+            if detail := fields.get("detail"):
+                fields["detail"] = replace(detail, start_s=detail.start_s * self._fast)
         if event.reason is not None:
-            return Rejection(event.reason, channel, fields["sf"], fields["start_s"])
+            return Rejection(event.reason, channel, fields.pop("sf"), fields.pop("start_s"), fields)
         offset_hz = offset_of(channel, self._center)
-        return (TracedPacket if "symbols" in fields else Packet)(
+        return Packet(
             **fields,
             bw_hz=channel.bw,
             offset_hz=offset_hz,

@@ -10,16 +10,15 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from lorafast import stages
+from lorafast._engine.copies import symbol_s
 from lorafast._text import with_prefix
 from lorafast.channels import Channel
 from lorafast.errors import LorafastError
 from lorafast.outputs.text import describe
-from lorafast.packet import Packet
+from lorafast.packet import Detail, Packet
 from lorafast.pipeline.playback import Playback
-from lorafast.receiver import TracedPacket, TracingReceiver
 from lorafast.recordings import Recording
 from lorafast.recordings.header import Capture
-from lorafast.survey.echoes import symbol_s
 from lorafast.survey.spectrogram import DPI, draw_spectrogram, mark, short_name
 
 # Symbols to read on each side of the frame, for the receiver to learn the noise from.
@@ -32,7 +31,7 @@ _MOST_ROWS = 128
 _RANGE_DB = 40
 
 
-def trace(recording: Recording, frame: Packet, like: Channel) -> TracedPacket:
+def trace(recording: Recording, frame: Packet, like: Channel) -> Packet:
     """Decode a frame again, keeping what the receiver saw. `like` gives the settings of the search."""
     margin_s = _MARGIN_SYMBOLS * symbol_s(frame)
     middle_s = (frame.start_s + frame.end_s) / 2
@@ -44,26 +43,33 @@ def trace(recording: Recording, frame: Packet, like: Channel) -> TracedPacket:
         recording,
         start=start,
         stop=recording.index_at(frame.end_s + margin_s),
-        channels=replace(like, freq=None, offset=frame.offset_hz, bw=frame.bw_hz, sfs=(frame.sf,)),
-        receiver=TracingReceiver,
+        channels=replace(
+            like, freq=None, offset=frame.offset_hz, bw=frame.bw_hz, sfs=(frame.sf,), anywhere=False
+        ),
+        detail=True,
     )
     for packet in playback:
-        if isinstance(packet, TracedPacket) and abs(packet.end_s - frame.end_s) < symbol_s(frame) / 2:
-            return replace(packet, symbol_start_s=packet.symbol_start_s + origin_s)
+        if packet.detail and abs(packet.end_s - frame.end_s) < symbol_s(frame) / 2:
+            return replace(packet, detail=replace(packet.detail, start_s=packet.detail.start_s + origin_s))
     raise LorafastError(f"{recording.name}: the frame at {frame.start_s:.3f} s does not decode on its own")
 
 
-def closeup(recording: Recording, frame: TracedPacket, number: int) -> Figure:
+def _detail(frame: Packet) -> Detail:
+    assert frame.detail is not None, "the frame must come from `trace`"
+    return frame.detail
+
+
+def closeup(recording: Recording, frame: Packet, number: int) -> Figure:
     figure = Figure(figsize=(13, 10), dpi=DPI, layout="constrained")
     chirps, symbols, carrier, timing = figure.subplots(4, height_ratios=(3, 4, 1.5, 1.5))
     _draw_chirps(chirps, recording, frame)
     _draw_symbols(symbols, dechirped(recording, frame), frame)
-    carrier.plot(frame.symbol_cfo_hz, ".-")
+    carrier.plot(_detail(frame).cfo_hz, ".-")
     carrier.set(ylabel="Carrier offset (Hz)")
     channel = with_prefix(frame.offset_hz if frame.freq_hz is None else frame.freq_hz, "Hz")
     carrier.set_title(f"From the channel at {channel}", loc="right", fontsize=9)
-    nominal_s = frame.symbol_start_s[0] + np.arange(len(frame.symbols)) * symbol_s(frame)
-    timing.plot((frame.symbol_start_s - nominal_s) * frame.bw_hz, ".-")
+    nominal_s = _detail(frame).start_s[0] + np.arange(len(_detail(frame).symbols)) * symbol_s(frame)
+    timing.plot((_detail(frame).start_s - nominal_s) * frame.bw_hz, ".-")
     timing.set(xlabel="Data symbol", ylabel="Timing drift (chips)")
     timing.set_title(f"The sender's clock: {frame.clock_ppm:+z.1f} ppm", loc="right", fontsize=9)
     for axes in (carrier, timing):
@@ -75,9 +81,9 @@ def closeup(recording: Recording, frame: TracedPacket, number: int) -> Figure:
     return figure
 
 
-def dechirped(recording: Recording, frame: TracedPacket) -> NDArray[np.float64]:
+def dechirped(recording: Recording, frame: Packet) -> NDArray[np.float64]:
     """The power in each bin of each data symbol, read at the tracked time and carrier."""
-    tracked = zip(frame.symbol_start_s.tolist(), frame.symbol_cfo_hz.tolist(), strict=True)
+    tracked = zip(_detail(frame).start_s.tolist(), _detail(frame).cfo_hz.tolist(), strict=True)
     chips = np.concatenate([_chips(recording, frame, start_s, cfo_hz) for start_s, cfo_hz in tracked])
     chips /= np.abs(chips).max() or 1
     spectra = stages.dechirp((chips.conj() if frame.inverted else chips).astype(np.complex64), frame.sf)
@@ -106,19 +112,21 @@ def _chips(recording: Recording, frame: Packet, start_s: float, cfo_hz: float) -
     return np.asarray(np.interp(points, np.arange(len(narrow)), fft.ifft(narrow)), np.complex128)
 
 
-def _draw_chirps(axes: Axes, recording: Recording, frame: TracedPacket) -> None:
+def _draw_chirps(axes: Axes, recording: Recording, frame: Packet) -> None:
     """The start of the frame; of a long preamble, the end."""
     period_s = symbol_s(frame)
-    first_s = max(frame.start_s - period_s, float(frame.symbol_start_s[0]) - _SHOWN_SYMBOLS * period_s * 0.6)
+    first_s = max(
+        frame.start_s - period_s, float(_detail(frame).start_s[0]) - _SHOWN_SYMBOLS * period_s * 0.6
+    )
     last_s = min(first_s + _SHOWN_SYMBOLS * period_s, frame.end_s + period_s)
     draw_spectrogram(axes, recording, recording.index_at(first_s), recording.index_at(last_s), [frame])
     box, (bottom, top) = mark(axes, recording, frame).get_bbox(), axes.get_ylim()
     axes.set_ylim(max(box.y0 - box.height / 4, bottom), min(box.y1 + box.height / 4, top))
-    axes.axvline(float(frame.symbol_start_s[0]), color="white", linestyle=":", label="data symbol 0")
+    axes.axvline(float(_detail(frame).start_s[0]), color="white", linestyle=":", label="data symbol 0")
     axes.legend(loc="upper right", fontsize=8, facecolor="black", labelcolor="white")
 
 
-def _draw_symbols(axes: Axes, power: NDArray[np.float64], frame: TracedPacket) -> None:
+def _draw_symbols(axes: Axes, power: NDArray[np.float64], frame: Packet) -> None:
     count, bins = power.shape
     # A peak is one bin wide, and would vanish between pixels.
     pooled = power.reshape(count, min(bins, _MOST_ROWS), -1).max(axis=2)
@@ -133,7 +141,9 @@ def _draw_symbols(axes: Axes, power: NDArray[np.float64], frame: TracedPacket) -
         vmin=float(np.median(level)),
         vmax=0,
     )
-    axes.scatter(range(count), frame.symbols, s=60, facecolors="none", edgecolors="#00e676", linewidths=0.6)
+    axes.scatter(
+        range(count), _detail(frame).symbols, s=60, facecolors="none", edgecolors="#00e676", linewidths=0.6
+    )
     axes.set(
         ylabel="Dechirped bin (circled: the one decided)", xlim=(-0.5, count - 0.5), ylim=(-0.5, bins - 0.5)
     )

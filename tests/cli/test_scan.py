@@ -109,4 +109,4 @@ def test_a_wrong_format_is_doubted_even_if_frames_come_through(run, tmp_path):
 
 
 def test_a_centre_without_its_prefix_is_doubted(run, capture):
-    assert "did you mean 868.4M?" in run("scan --rate 1M --center 868.4", capture).err
+    assert "taking 868.4 as MHz" in run("scan --rate 1M --center 868.4", capture).err

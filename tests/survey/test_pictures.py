@@ -34,7 +34,7 @@ def test_lost_samples_stay_blank_and_keep_later_times_true(band, tmp_path):
     assert image.get_extent()[1] == pytest.approx(0.4, abs=1e-3)
     assert image.get_array().mask.mean() == pytest.approx(0.5, abs=0.01)
     traced = closeup.trace(recording, frame, Channel())
-    assert closeup.dechirped(recording, traced).argmax(axis=1).tolist() == traced.symbols.tolist()
+    assert closeup.dechirped(recording, traced).argmax(axis=1).tolist() == traced.detail.symbols.tolist()
 
 
 @pytest.mark.parametrize(("rate", "offset", "inverted"), [(125e3, 0, False), (1.024e6, 300e3, True)])
