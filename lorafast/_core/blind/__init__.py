@@ -1,0 +1,1 @@
+"""The search of a whole band for preambles whose carrier is unknown."""
