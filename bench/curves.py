@@ -3,11 +3,11 @@
 import math
 from collections import Counter
 from collections.abc import Mapping
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from pathlib import Path
 
 from lorafast.lab.plots import new_figure
-from lorafast.lab.results import Count
+from lorafast.lab.results import Count, is_settled
 
 LOSS = 0.1
 _STYLES = (("#0072B2", "o"), ("#D55E00", "s"))
@@ -40,15 +40,19 @@ class Curve:
         sent, lost = self.sent[snr_db], self.lost[snr_db]
         return Count(sent, lost, sent, lost, lost).estimate()
 
+    def settled_levels(self) -> list[float]:
+        """The levels before the first that lost too few frames to tell its loss."""
+        return list(takewhile(lambda level: is_settled(*self.interval(level)[1:]), sorted(+self.sent)))
+
 
 def draw(panels: Mapping[str, Mapping[str, Curve]], path: Path) -> None:
-    """A panel for each kind of frame, with a curve for each receiver."""
+    """A panel for each kind of frame, with a curve for each receiver, as far as it lost five frames a level."""
     figure = new_figure()
     figure.set_size_inches(10, 3.4)
     row = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
     for axes, (title, curves) in zip(row, panels.items(), strict=True):
         for (name, curve), (colour, marker) in zip(curves.items(), _STYLES, strict=False):
-            levels = sorted(+curve.lost)
+            levels = curve.settled_levels()
             points = [curve.interval(level) for level in levels]
             loss, low, high = ([point[i] for point in points] for i in range(3))
             axes.plot(levels, loss, color=colour, marker=marker, markersize=4, label=name)

@@ -121,6 +121,8 @@ def sim(
     The SNR is the signal's power over that of the noise in the bandwidth. Under --doppler, --paths and
     --rician it is each frame's own mean, unless --rayleigh is given too.
 
+    If the file of --csv exists, what it holds goes to FILE.1, FILE.2 and so on.
+
     \b
     lorafast sim --cr 4/8 --snr -14:-11:0.5 --crystal -20:20 --plot rates.png
     lorafast sim --length 32 --doppler 40 --snr -9:6:3 --frames 300

@@ -116,3 +116,4 @@ def draw(curves: plots.Curves, path: str | os.PathLike[str]) -> None:
             axes.set_ylabel("Bit error rate, of frames found")
         axes.legend(loc="upper right", fontsize="small")
     figure.savefig(path)
+    plots.warn_if_empty(curves, path, ["ber"])

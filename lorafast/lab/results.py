@@ -13,6 +13,17 @@ from scipy import special
 
 # Each tail of a 95 % interval.
 _TAIL = 0.025
+# The high end of an interval over its low end: 7.2 for five errors among many trials, and 9.4 for four.
+_WIDEST_RATIO = 8
+
+
+def is_settled(low: float, high: float) -> bool:
+    """Whether a rate with this interval rests on enough errors for a curve to pass through it.
+
+    At the end of a curve, the levels without errors have no place on a log axis. Those that are left had
+    one or two by chance, so a line through them bends upwards.
+    """
+    return high < _WIDEST_RATIO * low
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

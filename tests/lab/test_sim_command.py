@@ -61,6 +61,16 @@ def test_uncoded_rates_and_perfect_sync_go_to_csv_and_plot(tmp_path):
     assert all(words in (tmp_path / "p.svg").read_text() for words in ("perfect sync", "Closed form"))
 
 
+def test_a_plot_without_points_says_so_and_an_older_csv_is_kept(tmp_path):
+    pytest.importorskip("matplotlib")
+    (tmp_path / "rates.csv").write_text("older")
+    result = run("--snr 10 --frames 2 --plot p.svg --csv rates.csv")
+    assert (result.exit_code, len(rows()), (tmp_path / "rates.csv.1").read_text()) == (0, 1, "older")
+    assert "p.svg has no point to draw: there were no errors" in result.output
+    assert "rates.csv.1" in result.output
+    assert "No point to draw" in (tmp_path / "p.svg").read_text()
+
+
 @pytest.mark.slow
 def test_paper_figure_has_its_curves_and_their_gaps(tmp_path):
     pytest.importorskip("matplotlib")
