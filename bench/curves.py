@@ -46,7 +46,7 @@ class Curve:
 
 
 def draw(panels: Mapping[str, Mapping[str, Curve]], path: Path) -> None:
-    """A panel for each kind of frame, with a curve for each receiver, as far as it lost five frames a level."""
+    """A panel for each kind of frame, with each receiver's curve as far as it lost five frames a level."""
     figure = new_figure()
     figure.set_size_inches(10, 3.4)
     row = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from lorafast.cli import messages
-from lorafast.cli.options import HZ, SF, flag, group
+from lorafast.cli.options import BW, SF, flag, group
 from lorafast.errors import LorafastError
 from lorafast.phy import CODING_RATES, Phy
 
@@ -36,7 +36,7 @@ experiment_options = group(
     _experiment,
     [
         flag("--sf", type=SF, help="Spreading factor.  [default: 7]"),
-        flag("--bw", type=HZ, help="Bandwidth.  [default: 125k]"),
+        flag("--bw", type=BW, help="Bandwidth.  [default: 125k]"),
         flag(
             "--cr",
             type=click.Choice([*CODING_RATES, "none"]),

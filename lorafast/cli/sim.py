@@ -9,7 +9,7 @@ import click
 
 from lorafast.cli import messages
 from lorafast.cli.experiment import experiment_options, frame_progress, output_options, reporting
-from lorafast.cli.options import DB, HZ, NUMBER, SF, Parsed, flag, group, list_of
+from lorafast.cli.options import DB, FREQ, HZ, NUMBER, SF, Parsed, flag, group, list_of
 
 _FRAMES = 1000
 # Without --snr, the sweep runs over the paper's levels, moved by what each step of SF is worth.
@@ -54,7 +54,7 @@ _air_options = group(
         flag("--cfo", "cfo_hz", type=_spread(HZ), help="Carrier offset in Hz."),
         flag("--ppm", "clock_ppm", type=_spread(NUMBER), help="Error of the chip clock alone."),
         flag("--crystal", "crystal_ppm", type=_spread(NUMBER), help="Error of clock and carrier, in ppm."),
-        flag("--freq", type=HZ, help="The carrier that --crystal moves.  [default: 868M]"),
+        flag("--freq", type=FREQ, help="The carrier that --crystal moves.  [default: 868M]"),
         flag("--drift", "drift_hz_s", type=_spread(NUMBER), help="Drift of the carrier in Hz/s."),
         flag("--doppler", "doppler_hz", type=_spread(HZ), help="Fading in Hz: 0.8 for each km/h at 868M."),
         flag("--paths", type=_PATHS, help="Echoes that fade apart, like 0:0,5us:-7 or 0:0,5e-6:-7."),

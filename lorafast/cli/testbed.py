@@ -9,7 +9,7 @@ import click
 
 from lorafast.cli import messages
 from lorafast.cli.experiment import Report, experiment_options, frame_progress, output_options, reporting
-from lorafast.cli.options import DB, HZ, SHARE, flag, group, list_of, verbose_option
+from lorafast.cli.options import DB, FREQ, RATE, SHARE, flag, group, list_of, verbose_option
 from lorafast.errors import LorafastError
 
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ _radio_options = group(
         flag("--rx-gain", "gain", type=DB, help="The receiver's gain. Fix it, so that it cannot move."),
         flag("--tx-antenna", metavar="NAME", help="The sender's antenna port."),
         flag("--rx-antenna", "antenna", metavar="NAME", help="The receiver's antenna port."),
-        flag("--rate", type=HZ, help="Sample rate.  [default: to fit]"),
+        flag("--rate", type=RATE, help="Sample rate.  [default: to fit]"),
         flag("--clock-source", metavar="NAME", help="The radios' frequency reference, like external."),
         flag("--duty-cycle", type=SHARE, help="Largest share of time on the air, like 1%."),
     ],
@@ -61,7 +61,7 @@ _sweep_options = group(
     "sweep",
     dict,
     [
-        flag("--freq", type=HZ, required=True, help="The channel."),
+        flag("--freq", type=FREQ, required=True, help="The channel."),
         flag(
             "--gain", "gains", type=list_of(DB), required=True, help="Transmit gains: A,B or FIRST:LAST:STEP."
         ),

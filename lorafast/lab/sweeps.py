@@ -18,7 +18,7 @@ from lorafast.lab.air import MAX_DB
 from lorafast.lab.link import Link
 from lorafast.lab.perfect import PerfectSync
 from lorafast.lab.results import Point, Tally
-from lorafast.pipeline.executors import Workers, open_workers
+from lorafast.pipeline.executors import Executor, open_executor
 
 Experiment = Link | PerfectSync
 Progress = Callable[[float, int], None]
@@ -59,10 +59,10 @@ class _Sweep:
                 yield partial(_run_batch, self.experiment, level.snr_db, self.seed, first, count)
 
     def points(
-        self, levels: list[_Level], workers: AbstractContextManager[Workers]
+        self, levels: list[_Level], executor: AbstractContextManager[Executor]
     ) -> Generator[Point, None, None]:
         asked: list[_Level] = []
-        with workers as pool:
+        with executor as pool:
             for tally in pool.run(self._batches(levels, asked)):
                 level = asked.pop(0)
                 if level.done:
@@ -106,4 +106,4 @@ def sweep(
         _checks.integer("seed", seed, 0, MAX_SEED),
         progress,
     )
-    return job.points(levels, open_workers(threads, cluster))
+    return job.points(levels, open_executor(threads, cluster))

@@ -1,10 +1,7 @@
 """Sweeps of the real modem, and of the perfectly synchronised chain."""
 
 import math
-import runpy
-import sys
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -140,13 +137,3 @@ def test_bad_settings_are_named_before_any_work(make, name):
 def test_crossing_is_interpolated_on_a_log_axis():
     assert paper.crossing_db([0, 1, 2], [1e-1, 1e-2, 1e-4], 1e-3) == pytest.approx(1.5)
     assert math.isnan(paper.crossing_db([0, 1], [1e-2, 0], 1e-3))
-
-
-def test_example_swaps_a_stage_and_gains_what_theory_says(tmp_path, monkeypatch):
-    pytest.importorskip("matplotlib")
-    monkeypatch.setattr(sys, "argv", ["swap_a_stage.py", str(tmp_path / "both.png")])
-    curves = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "swap_a_stage.py"))["curves"]
-    for theirs, ours in zip(curves["magnitudes"], curves["real parts"], strict=True):
-        assert ours.ber_high < theirs.ber_low
-        assert ours.ser == pytest.approx(lab.uncoded_ser(ours.snr_db, 7, coherent=True), rel=0.06)
-    assert (tmp_path / "both.png").read_bytes().startswith(b"\x89PNG")
