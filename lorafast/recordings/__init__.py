@@ -5,6 +5,7 @@
     recording.blocks(size, start=0, stop=None)     # blocks for Receiver.feed, in one reused buffer
     recording.read(start, count)                   # complex64, a copy
     as_complex(block)
+    open_recordings(path, ...)                     # each one of a collection, an archive, or several channels
 
     with create_recording(path, rate, center=None, start_time=None, format=None, overwrite=False) as writer:
         writer.write(block); writer.skip(lost_samples)

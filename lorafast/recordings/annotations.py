@@ -8,8 +8,9 @@ from pathlib import Path
 from lorafast._text import counted, with_prefix
 from lorafast.packet import Packet
 from lorafast.recordings import archive, sigmf
-from lorafast.recordings.header import Malformed, blamed_on
+from lorafast.recordings.header import Malformed, blamed_on, sibling
 from lorafast.recordings.recording import Recording
+from lorafast.recordings.unpacking import Packed
 
 _LOG = logging.getLogger(__name__)
 _GENERATOR = "lorafast"
@@ -20,10 +21,16 @@ _CRC_WORDS = {True: "CRC ok", False: "CRC failed", None: "no CRC"}
 
 
 def _metadata_path(recording: Recording) -> Path:
-    if recording.path is None or recording.name.lower().endswith(archive.SUFFIXES):
+    if (
+        recording.path is None
+        or isinstance(recording.opener, Packed)
+        or recording.path.name.lower().endswith(archive.SUFFIXES)
+    ):
         raise Malformed("a pipe or an archive cannot be annotated; add --record NAME.sigmf-meta for a copy")
+    if recording.format.channels > 1:
+        raise Malformed("SigMF has no annotations for one of several channels; add --record NAME.sigmf-meta")
     named = Path(recording.name)
-    return named if named.suffix.lower() == sigmf.META else sigmf.sibling(recording.path, sigmf.META)
+    return named if named.suffix.lower() == sigmf.META else sibling(recording.path, sigmf.META)
 
 
 def _describe(recording: Recording, data: Path) -> sigmf.Metadata:
@@ -52,7 +59,7 @@ def _load(recording: Recording, path: Path) -> sigmf.Metadata:
         content.decode(json.detect_encoding(content))
     except UnicodeDecodeError:
         raise Malformed(f"{path.name} is not UTF-8, and rewriting it would spoil its text") from None
-    if (sigmf.dataset_name(metadata) or sigmf.sibling(path, sigmf.DATA).name) != data.name:
+    if (sigmf.dataset_name(metadata) or sibling(path, sigmf.DATA).name) != data.name:
         raise Malformed(f"{path.name} describes another recording")
     for annotation in metadata.get("annotations") or []:
         sigmf.index(annotation, _START)

@@ -25,11 +25,14 @@ class SampleFormat:
     big_endian: bool = False
     bits: int | None = None
     """How many of the low bits reach full scale, if not all."""
+    channels: int = 1
+    """How many channels are interleaved, of which only `channel` is read."""
+    channel: int = 0
 
     @property
     def size(self) -> int:
-        """Bytes per sample."""
-        return 2 * self.width
+        """Bytes from one sample to the next."""
+        return 2 * self.width * self.channels
 
     @property
     def name(self) -> str:
@@ -46,6 +49,8 @@ class SampleFormat:
 
     def view(self, data: NDArray[np.uint8]) -> Samples:
         """Whole samples' bytes as a block. Native cf32, cs16, cs8 and cu8 are not copied."""
+        if self.channels > 1:
+            data = data.reshape(-1, self.channels, 2 * self.width)[:, self.channel].flatten()
         if self.width == 3:
             return _scaled(_widened(data, self.big_endian), 32)
         numbers = data.view(self._dtype)
@@ -69,7 +74,21 @@ class SampleFormat:
         return packed
 
 
-CF32, CS16, CU8 = SampleFormat("f", 4), SampleFormat("i", 2), SampleFormat("u", 1)
+CF32, CS16, CS8, CU8 = SampleFormat("f", 4), SampleFormat("i", 2), SampleFormat("i", 1), SampleFormat("u", 1)
+# PortaPack and SatDump count the bits of a number, and URH those of a sample.
+PROGRAMS_NAMES = {
+    "c8": CS8,
+    "c16": CS16,
+    "u8": CU8,
+    "s8": CS8,
+    "s16": CS16,
+    "s32": SampleFormat("i", 4),
+    "f32": CF32,
+    "complex16u": CU8,
+    "complex16s": CS8,
+    "complex32u": SampleFormat("u", 2),
+    "complex32s": CS16,
+}
 
 
 def find_format(name: str) -> SampleFormat | None:
@@ -83,7 +102,7 @@ def find_format(name: str) -> SampleFormat | None:
 
 def named_format(name: object) -> SampleFormat:
     """The format that a user asked for."""
-    found = find_format(name) if isinstance(name, str) else None
+    found = (find_format(name) or PROGRAMS_NAMES.get(name.lower())) if isinstance(name, str) else None
     if found is None:
         raise ValueError(f"format must be cf32, cs16, cs8, cu8 or a SigMF type like ci16_be, not {name!r}")
     return found

@@ -1,14 +1,14 @@
 """What a file says of its samples. Each container's module turns its own bytes into a Header."""
 
+import json
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from io import BufferedIOBase, RawIOBase
-from lzma import LZMAError
+from pathlib import Path
 from tarfile import TarError
 from zipfile import BadZipFile
-from zlib import error as ZlibError
 
 from lorafast.errors import RecordingError
 from lorafast.recordings.formats import SampleFormat
@@ -56,7 +56,7 @@ def blamed_on(name: object) -> Iterator[None]:
         raise
     except OSError as error:
         raise RecordingError(f"{name}: {error.strerror or error}") from error
-    except (EOFError, TarError, BadZipFile, LZMAError, ZlibError) as error:
+    except (EOFError, TarError, BadZipFile) as error:
         raise RecordingError(f"{name}: the archive is damaged or cut short") from error
     except Malformed as error:
         raise RecordingError(f"{name}: {error}") from None
@@ -64,10 +64,21 @@ def blamed_on(name: object) -> Iterator[None]:
 
 def read_up_to(file: File, count: int) -> bytes:
     """`count` bytes, or fewer only at the end of the file."""
-    data = b""
+    data = bytearray()
     while len(data) < count and (more := file.read(count - len(data))):
         data += more
-    return data
+    return bytes(data)
+
+
+def sibling(path: Path, suffix: str) -> Path:
+    """The file that differs only in its extension, whatever the case of that."""
+    spellings = [path.with_suffix(spelling) for spelling in (suffix, suffix.swapcase())]
+    return next((other for other in spellings if other.exists()), spellings[0])
+
+
+def text_of(data: bytes) -> str:
+    """UTF-8, UTF-16 or UTF-32, with or without a byte-order mark. A code page spoils only free text."""
+    return data.decode(json.detect_encoding(data), "replace").strip("\ufeff\0\x1a")
 
 
 def utc(year: int, month: int, day: int, *time_of_day: int) -> datetime | None:

@@ -5,72 +5,35 @@ import stat
 import sys
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from io import FileIO, UnsupportedOperation
 from pathlib import Path
-from typing import Any, cast
+from typing import cast
 
 from lorafast import _checks
+from lorafast.errors import RecordingError
 from lorafast.phy import MAX_RATE
-from lorafast.recordings import archive, npy, plausible, sdriq, sigmf, wav
+from lorafast.recordings import plausible, sigmf, wav
+from lorafast.recordings.containers import Dataset, datasets_in
 from lorafast.recordings.formats import CF32, SampleFormat, named_format
-from lorafast.recordings.header import File, Header, Malformed, Opener, blamed_on, read_up_to
+from lorafast.recordings.header import File, Header, Malformed, blamed_on, read_up_to
 from lorafast.recordings.names import Named, parse_name
 from lorafast.recordings.recording import Pipe, Recording
 
 MAX_CENTER = 1e12
-_CONTAINERS = {".wav": "WAV", ".rf64": "WAV", ".npy": "NumPy", ".sdriq": "sdriq"}
 # Linux's default limit. It carries a fast source over a pause sixteen times as long as the usual 64 KiB.
 _PIPE_BYTES = 1 << 20
 
 
-def _locate(path: Path) -> Path:
-    """The file itself, or the metadata of the SigMF pair that `path` is the base name of."""
-    if not path.exists():
-        meta = Path(str(path).removesuffix(".sigmf-").removesuffix(".") + sigmf.META)
-        if meta.exists():
-            return meta
-    return path
-
-
-def _read_pair(path: Path, format: SampleFormat | None) -> tuple[Header, Path]:
-    is_meta = path.suffix.lower() == sigmf.META
-    metadata = sigmf.parse(sigmf.read_bytes(path if is_meta else sigmf.sibling(path, sigmf.META)))
-    if is_meta:
-        name = sigmf.dataset_name(metadata)
-        path = path.parent / name if name else sigmf.sibling(path, sigmf.DATA)
-    if not path.is_file():
-        raise Malformed(f"its samples, {path.name}, are missing")
-    return sigmf.read_header(metadata, 0, path.stat().st_size, format), path
-
-
-def _read_file(path: Path, named: Named, format: SampleFormat | None) -> tuple[Header, Path, Opener]:
-    """The Header, the file that holds the samples, and a way to open them."""
-    suffix = path.suffix.lower()
-    if suffix == sigmf.META or (
-        suffix == sigmf.DATA and (not format or sigmf.sibling(path, sigmf.META).exists())
-    ):
-        header, path = _read_pair(path, format)
-        return header, path, partial(FileIO, path)
-    with path.open("rb") as file:
-        head, size = file.read(sdriq.HEADER_BYTES), os.fstat(file.fileno()).st_size
-        if path.name.lower().endswith(archive.SUFFIXES):
-            header, opener = archive.read_header(path, head, format)
-            return header, path, opener
-        if wav.is_wav(head):
-            file.seek(wav.MAGIC_BYTES)
-            header = wav.read_header(file, size, named.time)
-        elif npy.is_npy(head):
-            header = npy.read_header(file, size)
-        elif sdriq.is_sdriq(head):
-            header = sdriq.read_header(head, size)
-        elif suffix in _CONTAINERS and not format:
-            raise Malformed(
-                f"no sound {_CONTAINERS[suffix]} header; for bare samples, pass --format and --rate"
-            )
-        else:
-            header = Header(size)
-    return header, path, partial(FileIO, path)
+def _locate(path: Path) -> tuple[Path, str | None]:
+    """The file, or the SigMF that `path` is the base name of; and the NAME of a path like FILE#NAME."""
+    if path.exists():
+        return path, None
+    base = str(path).removesuffix(".sigmf-").removesuffix(".")
+    for suffix in (sigmf.META, sigmf.COLLECTION):
+        if Path(base + suffix).exists():
+            return Path(base + suffix), None
+    file, mark, label = str(path).rpartition("#")
+    return (Path(file), label) if mark and Path(file).is_file() else (path, None)
 
 
 def _open_pipe(path: Path | None) -> File:
@@ -91,12 +54,12 @@ def _open_pipe(path: Path | None) -> File:
     return pipe
 
 
-def _read_pipe(path: Path | None, rate_known: bool) -> tuple[Header, Opener]:
+def _read_pipe(path: Path | None, rate_known: bool) -> Dataset:
     """Without a rate, the only hope is a WAV header. With one, nothing waits for the first bytes."""
     pipe = _open_pipe(path)
     if rate_known or not wav.is_wav(read_up_to(pipe, wav.MAGIC_BYTES)):
-        return Header(0), lambda: pipe
-    return wav.read_header(pipe, 0), lambda: pipe
+        return Dataset(Header(0), None, lambda: pipe)
+    return Dataset(wav.read_header(pipe, 0), None, lambda: pipe)
 
 
 def _settled(header: Header, named: Named, rate: float | None, center: float | None) -> Header:
@@ -134,6 +97,88 @@ def _check_values(header: Header, name: str) -> float:
     return float(header.rate)
 
 
+def _picked(datasets: list[Dataset], label: str | None, name: str) -> list[tuple[str, Dataset]]:
+    """Those asked for, each under a name that opens it alone."""
+    if label is not None:
+        if picked := [(name, dataset) for dataset in datasets if dataset.label == label]:
+            return picked
+        labels = ", ".join(f"#{dataset.label}" for dataset in datasets if dataset.label)
+        raise Malformed(f"there is no such recording in the file, which holds {labels or 'only one'}")
+    return [(_name_of(dataset, name, len(datasets) > 1), dataset) for dataset in datasets]
+
+
+def _name_of(dataset: Dataset, name: str, is_one_of_several: bool) -> str:
+    if dataset.own_file:
+        return os.path.join(os.path.dirname(name), dataset.own_file)
+    return f"{name}#{dataset.label}" if is_one_of_several else name
+
+
+def _holds_floats(as_floats: Recording) -> bool:
+    probe = as_floats.probe()
+    if plausible.is_silent(probe):
+        probe = next((block.tobytes() for block in as_floats.blocks() if block.view("u4").any()), b"")
+    return plausible.are_floats(probe)
+
+
+def _open(
+    name: str,
+    dataset: Dataset,
+    named: Named,
+    rate: float | None,
+    center: float | None,
+    forced: SampleFormat | None,
+) -> Recording:
+    header = _settled(dataset.header, named, rate, center)
+    rate, stated = _check_values(header, name), header.format
+    if forced:
+        stated = replace(forced, channels=stated.channels, channel=stated.channel) if stated else forced
+
+    def as_format(kind: SampleFormat) -> Recording:
+        if dataset.path is None:
+            return Pipe(name, None, kind, rate, None, header.captures, dataset.opener)
+        samples = _count_samples(header, kind)
+        return Recording(name, dataset.path, kind, rate, samples, header.captures, dataset.opener)
+
+    recording = as_format(stated or named.format or CF32)
+    if dataset.path and named.may_differ and not stated and _holds_floats(as_format(CF32)):
+        recording = as_format(CF32)
+    if dataset.path:
+        plausible.check(recording.probe(), recording.format)
+    return recording
+
+
+def open_recordings(
+    path: str | os.PathLike[str],
+    *,
+    rate: float | None = None,
+    center: float | None = None,
+    format: str | None = None,
+) -> list[Recording]:
+    """As `open_recording`, but each one of a collection, an archive, or a file of several channels."""
+    rate = None if rate is None else _checks.number("rate", rate, 1, MAX_RATE)
+    center = None if center is None else _checks.number("center", center, 0, MAX_CENTER)
+    forced = None if format is None else named_format(format)
+    name = "stdin" if path == "-" else os.fsdecode(path)
+    with blamed_on(name):
+        file, label = (None, None) if path == "-" else _locate(Path(name).absolute())
+        named = parse_name(file.name if file else "")
+        mode, rate_known = file.stat().st_mode if file else stat.S_IFIFO, bool(rate or named.rate)
+        if file is None or stat.S_ISFIFO(mode) or stat.S_ISCHR(mode):
+            return [_open(name, _read_pipe(file, rate_known), named, rate, center, forced)]
+        return [
+            _open(own_name, dataset, _named(named, dataset), rate, center, forced)
+            for own_name, dataset in _picked(datasets_in(file, forced, rate_known), label, name)
+        ]
+
+
+def _named(named: Named, dataset: Dataset) -> Named:
+    """What the name given says, and else that of the file which holds the samples."""
+    own = parse_name(dataset.path.name if dataset.path else "")
+    return replace(
+        named, rate=named.rate or own.rate, center=named.center or own.center, time=named.time or own.time
+    )
+
+
 def open_recording(
     path: str | os.PathLike[str],
     *,
@@ -141,28 +186,14 @@ def open_recording(
     center: float | None = None,
     format: str | None = None,
 ) -> Recording:
-    """Open a file of samples, a named pipe, or "-" for stdin. Bare samples of no stated format are cf32."""
-    rate = None if rate is None else _checks.number("rate", rate, 1, MAX_RATE)
-    center = None if center is None else _checks.number("center", center, 0, MAX_CENTER)
-    forced = None if format is None else named_format(format)
-    name = "stdin" if path == "-" else os.fsdecode(path)
-    with blamed_on(name):
-        file = None if path == "-" else _locate(Path(name).absolute())
-        named = parse_name(file.name if file else "")
-        mode = file.stat().st_mode if file else stat.S_IFIFO
-        if file is None or stat.S_ISFIFO(mode) or stat.S_ISCHR(mode):
-            (header, opener), file = _read_pipe(file, bool(rate or named.rate)), None
-        else:
-            header, file, opener = _read_file(file, named, forced)
-        header = _settled(header, named, rate, center)
-        rate, kind = _check_values(header, name), forced or header.format or named.format or CF32
-        if file is None:
-            return Pipe(name, None, kind, rate, None, header.captures, opener)
-        recording = Recording(name, file, kind, rate, _count_samples(header, kind), header.captures, opener)
-        plausible.check(recording.probe(), kind)
-        return recording
+    """Open a file of samples, a named pipe, or "-" for stdin. Bare samples of no stated format are cf32.
 
-
-def open_recordings(path: str | os.PathLike[str], **settings: Any) -> list[Recording]:
-    """Each recording that the file holds."""
-    return [open_recording(path, **settings)]
+    FILE#NAME picks one of the recordings of a file that holds several.
+    """
+    first, *others = open_recordings(path, rate=rate, center=center, format=format)
+    if others:
+        raise RecordingError(
+            f"{os.fsdecode(path)}: it holds {len(others) + 1} SigMF recordings; "
+            f"pick one, like {first.name} or {others[-1].name}"
+        )
+    return first

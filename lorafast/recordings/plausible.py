@@ -10,11 +10,14 @@ from lorafast.recordings.header import Malformed
 
 PROBE_BYTES = 16384
 FEWEST_BYTES = 1024
+# From a multiple of this many samples on, bytes can be read as any other format too.
+ALIGNMENT = 8
 _ADVICE = "pass --format (cu8 from rtl_sdr, cs8 from hackrf_transfer, cs16 from most others)"
 _OTHER_FILES = {
     rb"RIFF....WAVE": "a WAV file, whose header gives the rate: leave out --rate",
     rb"\x1f\x8b\x08[\0-\x1f]|\xfd7zXZ\0|PK\x03\x04|\x28\xb5\x2f\xfd": "compressed; unpack it first",
     rb"MATLAB \d|\x89HDF\r\n": "a MATLAB or HDF5 file; save the samples as cf32 or .npy",
+    rb"ZIQ2": "SatDump's ZIQ2; record as ziq, cs16 or wav",
     rb"fLaC\0|OggS\0": "compressed audio",
     rb"(?=.*\n)(?:\xef\xbb\xbf)?[\t\r\n -~]{32,}\Z": "text",
 }
@@ -25,6 +28,8 @@ _LEAP, _MOST_LEAPS = 60, 0.15
 _LAG = 101
 # Exponents from 2**-30 to 2**17 hold the floats of every real recording.
 _USUAL_EXPONENTS = range(127 - 30, 127 + 18)
+# A made-up signal also has values that would be zero but for rounding.
+_POSSIBLE_EXPONENTS = range(127 - 60, 127 + 40)
 # With the sign bit read the wrong way, noise lies at the rails: more than this far from zero on average.
 _AT_THE_RAILS = 96
 
@@ -40,6 +45,12 @@ def _cannot_be_floats(probe: bytes, big_endian: bool = False) -> bool:
     exponents = _exponents(probe, big_endian)
     leaps = abs(exponents[_LAG:] - exponents[:-_LAG]) > _LEAP
     return len(leaps) > _LAG and bool(leaps.mean() > _MOST_LEAPS)
+
+
+def are_floats(probe: bytes) -> bool:
+    """Whether the bytes are cf32, which no signal in integers looks like."""
+    exponents = _exponents(probe)
+    return bool(len(exponents) and np.isin(exponents, _POSSIBLE_EXPONENTS).mean() > 0.98)
 
 
 def is_silent(probe: bytes | bytearray) -> bool:

@@ -17,7 +17,7 @@ from lorafast import _checks
 from lorafast.errors import RecordingError
 from lorafast.recordings import plausible
 from lorafast.recordings.formats import SampleFormat, Samples, as_complex
-from lorafast.recordings.header import Capture, File, Opener, blamed_on, later
+from lorafast.recordings.header import Capture, File, Opener, blamed_on, later, read_up_to
 
 BLOCK_SAMPLES = 1 << 16
 _MAX_INDEX = 2**63 - 1
@@ -114,13 +114,18 @@ class Recording:
         return np.concatenate([np.empty(0, np.complex64), *parts])
 
     def _probes(self) -> Iterator[bytes]:
-        for place in range(_PROBED_PLACES):
-            for capture, first, last in islice(self.spans((self.samples or 0) * place // _PROBED_PLACES), 1):
-                room = memoryview(bytearray(min(plausible.PROBE_BYTES, (last - first) * self.format.size)))
-                with self.open() as file, blamed_on(self.name):
-                    file.seek(capture.position + (first - capture.start) * self.format.size)
-                    got = _fill(file, room)
-                yield bytes(room[:got])
+        with self.open() as file:
+            for place in range(_PROBED_PLACES):
+                start = (self.samples or 0) * place // _PROBED_PLACES
+                yield self.bytes_at(file, start - start % plausible.ALIGNMENT, plausible.PROBE_BYTES)
+
+    def bytes_at(self, file: File, start: int, most: int) -> bytes:
+        """The bytes from the sample of index `start` on, within its capture."""
+        for capture, first, last in islice(self.spans(start), 1):
+            with blamed_on(self.name):
+                file.seek(capture.position + (first - capture.start) * self.format.size)
+                return read_up_to(file, min(most, (last - first) * self.format.size))
+        return b""
 
     def probe(self) -> bytes:
         """Enough bytes to judge their format by: the first, unless they are nearly all zero."""

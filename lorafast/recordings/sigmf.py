@@ -1,21 +1,26 @@
 """SigMF metadata: the JSON of a .sigmf-meta file, to a Header and back."""
 
 import json
+import logging
 import os
 import re
 import shutil
 import uuid
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 from lorafast.recordings.formats import SampleFormat, find_format
-from lorafast.recordings.header import Capture, Header, Malformed, believable, later
+from lorafast.recordings.header import Capture, Header, Malformed, believable, later, sibling, text_of
 
 Metadata = dict[str, Any]
-META, DATA = ".sigmf-meta", ".sigmf-data"
+_LOG = logging.getLogger(__name__)
+META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
+# In one archive or collection, each interleaved channel counted.
+_MAX_RECORDINGS = 64
 # Room for about 200,000 annotations.
 _MAX_METADATA_BYTES = 64 << 20
 _MAX_INDEX = 2**63 - 1
@@ -29,13 +34,33 @@ def check_size(size: int) -> None:
         raise Malformed(f"the metadata is over the limit of {_MAX_METADATA_BYTES >> 20} MiB")
 
 
-def parse(data: bytes) -> Metadata:
-    """Metadata in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
+def check_count(recordings: int) -> None:
+    if recordings > _MAX_RECORDINGS:
+        raise Malformed(f"it holds {recordings} recordings or channels, and the limit is {_MAX_RECORDINGS}")
+
+
+def _json(data: bytes) -> Any:
     try:
-        # Old editors save a code page. That touches only free text, which reading does not use.
-        metadata = json.loads(data.decode(json.detect_encoding(data), "replace").strip("\ufeff\0\x1a"))
+        return json.loads(text_of(data))
     except (ValueError, RecursionError) as error:
         raise Malformed(f"the metadata is not valid JSON: {error}") from None
+
+
+def stream_names(data: bytes) -> list[str]:
+    """The recordings that a collection lists: as objects, or as the tuples of older versions."""
+    try:
+        streams = _json(data)["collection"]["core:streams"]
+        names = [stream["name"] if isinstance(stream, dict) else stream[:1].pop() for stream in streams]
+    except (LookupError, TypeError, AttributeError):
+        names = []
+    if not names or not all(isinstance(n, str) and re.fullmatch(r"[^\0\ud800-\udfff]+", n) for n in names):
+        raise Malformed('the collection must name its recordings in "core:streams"')
+    check_count(len(names))
+    return list(dict.fromkeys(names))
+
+
+def parse(data: bytes) -> Metadata:
+    metadata = _json(data)
     if not isinstance(metadata, dict) or not isinstance(metadata.get("global"), dict):
         raise Malformed('the metadata has no "global" object')
     for key in ("captures", "annotations"):
@@ -70,12 +95,6 @@ def save(path: Path, data: bytes) -> None:
         temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)
-
-
-def sibling(path: Path, suffix: str) -> Path:
-    """The other file of a pair, whatever the case of its extension."""
-    spellings = [path.with_suffix(spelling) for spelling in (suffix, suffix.upper())]
-    return next((other for other in spellings if other.exists()), spellings[0])
 
 
 def files_of(name: str) -> list[Path]:
@@ -121,13 +140,43 @@ def _time(segment: Metadata) -> datetime | None:
         return None
 
 
-def _format(fields: Metadata) -> SampleFormat:
-    name = fields.get("core:datatype")
-    if isinstance(name, str) and name.startswith("r"):
-        raise Malformed(f"core:datatype {name!r:.60} is real; I and Q need a complex type")
-    if not isinstance(name, str) or not (format := find_format(name.strip())):
+def _format(fields: Metadata, forced: SampleFormat | None) -> SampleFormat:
+    """Real channels are taken two at a time, as I and Q."""
+    name, channels = fields.get("core:datatype"), index(fields, "core:num_channels", 1)
+    spelled = name.strip().lower() if isinstance(name, str) else ""
+    if spelled.startswith("r"):
+        if channels % 2 and not forced:
+            raise Malformed(f"core:datatype {name!r:.60} is real; I and Q need a complex type, or 2 channels")
+        spelled, channels = "c" + spelled[1:], (channels + 1) // 2
+    if not (format := forced or find_format(spelled)):
         raise Malformed(f"core:datatype must be a type like cf32_le or ci16_le, not {name!r:.60}")
+    if not channels:
+        raise Malformed("core:num_channels is 0")
+    check_count(channels)
+    return replace(forced or _as_really_written(format, fields), channels=channels)
+
+
+def _as_really_written(format: SampleFormat, fields: Metadata) -> SampleFormat:
+    # SDRangel fills only the low 24 bits of its 32.
+    if (format.kind, format.width) == ("i", 4) and any(key.startswith("sdrangel:") for key in fields):
+        return replace(format, bits=24)
+    # The converter of the sigmf package copies the unsigned bytes of a WAV, and calls them signed.
+    if format.width == 1 and fields.get("core:recorder") == "Official SigMF WAV converter":
+        return replace(format, kind="u")
     return format
+
+
+def _rate(metadata: Metadata) -> float | None:
+    """SDRangel gives each capture a rate of its own."""
+    own = (_number(segment, "sdrangel:sample_rate", 0, _MAX_HZ) for segment in metadata.get("captures") or [])
+    rate, *others = dict.fromkeys(filter(None, own)) or [
+        _number(metadata["global"], "core:sample_rate", 0, _MAX_HZ)
+    ]
+    if others:
+        _LOG.warning(
+            "some captures were taken at another sample rate; for those, pass --rate %.10g", others[0]
+        )
+    return rate or None
 
 
 def first_index(metadata: Metadata) -> int:
@@ -165,10 +214,7 @@ def _captures(metadata: Metadata, sample_size: int, position: int, rate: float |
 def read_header(metadata: Metadata, position: int, size: int, format: SampleFormat | None) -> Header:
     """The Header of a dataset that takes `size` bytes from `position`; `format` overrides its type."""
     fields = metadata["global"]
-    if (channels := index(fields, "core:num_channels", 1)) != 1:
-        raise Malformed(f"core:num_channels is {channels}; only recordings of one channel can be read")
-    format = format or _format(fields)
-    rate = _number(fields, "core:sample_rate", 0, _MAX_HZ) or None
+    format, rate = _format(fields, format), _rate(metadata)
     end = position + size - index(fields, "core:trailing_bytes")
     return Header(end, format, rate, tuple(_captures(metadata, format.size, position, rate)))
 
@@ -184,7 +230,7 @@ def _segment(capture: Capture) -> Metadata:
 
 
 def can_hold(format: SampleFormat) -> bool:
-    return format.width != 3
+    return format.width != 3 and format.channels == 1
 
 
 def describe(format: SampleFormat, rate: float, captures: Sequence[Capture]) -> Metadata:

@@ -21,6 +21,8 @@ _UNKNOWN_SIZE = 0xFFFFFFFF
 # Real files have a few chunks of some kilobytes; cover art is the largest.
 _MAX_CHUNKS, _MAX_CHUNK_BYTES = 1000, 16 << 20
 _USED_CHUNKS = (b"fmt ", b"ds64", b"auxi")
+_KNOWN_CHUNKS = (*_USED_CHUNKS, b"data", b"LIST", b"JUNK", b"fact")
+_CHUNK_NAME = re.compile(rb"\w[\w ]{3}")
 MAGIC_BYTES = 12
 
 
@@ -28,55 +30,74 @@ def is_wav(head: bytes) -> bool:
     return head[:4] in (b"RIFF", b"RF64", b"BW64") and head[8:12] == b"WAVE"
 
 
+def _chunk_head(file: File, after_odd: bool) -> tuple[bytes, int]:
+    """A chunk's name and size, and the bytes read. Not all writers pad the odd chunk before it."""
+    head = read_up_to(file, _CHUNK.size)
+    if after_odd and (head[1:5] in _KNOWN_CHUNKS or not _CHUNK_NAME.match(head)):
+        return head[1:] + read_up_to(file, 1), _CHUNK.size + 1
+    return head, _CHUNK.size
+
+
 def _chunks_before_data(file: File) -> tuple[dict[bytes, bytes], int, int]:
     """The chunks of use, where the samples start, and their stated size. It does not seek."""
     chunks: dict[bytes, bytes] = {}
-    position = MAGIC_BYTES
+    position, size = MAGIC_BYTES, 0
     for _ in range(_MAX_CHUNKS):
-        head = read_up_to(file, _CHUNK.size)
+        head, taken = _chunk_head(file, size % 2 == 1)
         if len(head) < _CHUNK.size:
             raise Malformed("the WAV header ends before any samples")
         name, size = _CHUNK.unpack(head)
-        position += _CHUNK.size
+        position += taken
         if name == b"data":
             return chunks, position, size
         if size > _MAX_CHUNK_BYTES:
             raise Malformed(f"the WAV header is damaged, or has a chunk over {_MAX_CHUNK_BYTES >> 20} MiB")
-        body = read_up_to(file, size + size % 2)
+        body = read_up_to(file, size)
         position += len(body)
         if name in _USED_CHUNKS:
             chunks[name] = body
     raise Malformed(f"the WAV header is damaged, or has over {_MAX_CHUNKS} chunks")
 
 
-def _chunks_after_data(file: File, position: int, file_size: int) -> dict[bytes, bytes] | None:
-    """The chunks of use from `position` on; None unless chunks lead from there to the file's very end."""
+def _chunks_after_data(file: File, position: int, size: int, file_size: int) -> dict[bytes, bytes] | None:
+    """The chunks of use after `size` bytes from `position`; None unless they lead to the file's very end."""
     chunks: dict[bytes, bytes] = {}
     for _ in range(_MAX_CHUNKS):
-        if position >= file_size:
-            return chunks if position <= file_size + 1 else None
+        position += size
+        if position + size % 2 >= file_size:
+            return chunks if position <= file_size else None
         file.seek(position)
-        head = read_up_to(file, _CHUNK.size)
-        if not re.fullmatch(rb"[\w ]{4}.{4}", head, re.DOTALL):
+        head, taken = _chunk_head(file, size % 2 == 1)
+        if len(head) < _CHUNK.size or not _CHUNK_NAME.match(head):
             return None
         name, size = _CHUNK.unpack(head)
         if name in _USED_CHUNKS and size <= _MAX_CHUNK_BYTES:
             chunks[name] = read_up_to(file, size)
-        position += _CHUNK.size + size + size % 2
+        position += taken
     return None
+
+
+def _closing_auxi(file: File, start: int, file_size: int) -> bytes:
+    """The `auxi` that ends a file whose length is of no use, if there is one."""
+    if file_size - _CHUNK.size - _AUXI.size < start:
+        return b""
+    file.seek(file_size - _CHUNK.size - _AUXI.size)
+    chunk = read_up_to(file, _CHUNK.size + _AUXI.size)
+    return chunk if chunk.startswith(_CHUNK.pack(b"auxi", _AUXI.size)) else b""
 
 
 def _format_and_rate(fmt: bytes) -> tuple[SampleFormat, int]:
     if len(fmt) < _FMT.size:
         raise Malformed("the WAV header does not give the sample format")
-    coding, channels, rate, _, _, bits = _FMT.unpack_from(fmt)
+    coding, channels, rate, _, align, bits = _FMT.unpack_from(fmt)
     if coding == _EXTENSIBLE:
         coding = int.from_bytes(fmt[_SUBFORMAT], "little")
     if channels == 1:
         raise Malformed("a mono WAV holds audio, not I and Q; record the baseband (IQ) instead")
     if channels != 2:
         raise Malformed(f"the WAV has {channels} channels, and I and Q make 2")
-    width = (bits + 7) // 8
+    # 24 bits may lie at the top of 32.
+    width = 4 if (bits, align) == (24, 8) else (bits + 7) // 8
     if coding == _PCM and 1 <= width <= 4:
         return CU8 if width == 1 else SampleFormat("i", width), rate
     if coding == _FLOAT and bits in (32, 64):
@@ -105,11 +126,13 @@ def read_header(file: File, file_size: int, named_time: datetime | None = None) 
     chunks, start, size = _chunks_before_data(file)
     if size == _UNKNOWN_SIZE and len(chunks.get(b"ds64", b"")) >= _DS64.size:
         size = _DS64.unpack_from(chunks[b"ds64"])[1]
-    after = _chunks_after_data(file, start + size + size % 2, file_size)
-    chunks = (after or {}) | chunks
+    after, end = _chunks_after_data(file, start, size, file_size), start + size
+    if after is None:
+        auxi = _closing_auxi(file, start, file_size)
+        after, end = {b"auxi": auxi[_CHUNK.size :]}, file_size - len(auxi)
+    chunks = after | chunks
     format, rate = _format_and_rate(chunks.get(b"fmt ", b""))
     center, time = _center_and_time(chunks.get(b"auxi", b""))
-    end = file_size if after is None else min(start + size, file_size)
     return Header(end, format, rate or None, (Capture(0, start, center, named_time or time),))
 
 
@@ -121,30 +144,26 @@ def _chunk(name: bytes, body: bytes) -> bytes:
     return _CHUNK.pack(name, len(body)) + body
 
 
-def make_header(format: SampleFormat, rate: float, capture: Capture, samples: int) -> bytes:
-    """A header whose length does not depend on `samples`: past 4 GiB, its JUNK chunk becomes ds64."""
-    coding, hz = _FLOAT if format.kind == "f" else _PCM, round(rate)
-    byte_rate = min(hz * format.size, _UNKNOWN_SIZE)
-    chunks = _chunk(b"fmt ", _FMT.pack(coding, 2, hz, byte_rate, format.size, 8 * format.width))
+def make_auxi(rate: float, capture: Capture) -> bytes:
+    """The chunk of the centre and the time, or nothing if neither is known."""
     start, t = [0] * 8, capture.time
     if t:
-        start = [
-            t.year,
-            t.month,
-            t.isoweekday() % 7,
-            t.day,
-            t.hour,
-            t.minute,
-            t.second,
-            t.microsecond // 1000,
-        ]
+        start = [t.year, t.month, t.isoweekday() % 7, t.day, t.hour, t.minute, t.second]
+        start.append(t.microsecond // 1000)
     center = round(capture.center) if capture.center and capture.center < _UNKNOWN_SIZE else 0
-    if center or t:
-        chunks += _chunk(b"auxi", _AUXI.pack(*start, center, hz))
-    data_size = samples * format.size
-    riff_size = len(b"WAVE") + 2 * _CHUNK.size + _DS64.size + len(chunks) + data_size
-    magic, sizes = b"RIFF", _chunk(b"JUNK", bytes(_DS64.size))
-    if riff_size >= _UNKNOWN_SIZE:
-        magic, sizes = b"RF64", _chunk(b"ds64", _DS64.pack(riff_size, data_size, samples, 0))
-        riff_size = data_size = _UNKNOWN_SIZE
-    return _CHUNK.pack(magic, riff_size) + b"WAVE" + sizes + chunks + _CHUNK.pack(b"data", data_size)
+    return _chunk(b"auxi", _AUXI.pack(*start, center, round(rate))) if center or t else b""
+
+
+def make_header(format: SampleFormat, rate: float, capture: Capture, samples: int | None) -> bytes:
+    """The 44 bytes that SDR++ and SDRangel expect, for a file that ends in `make_auxi`.
+
+    Neither reads RF64, so past 4 GiB the sizes are left open. A pipe, whose `samples` are None, has no
+    end, and so takes its `auxi` first.
+    """
+    coding, hz = _FLOAT if format.kind == "f" else _PCM, round(rate)
+    byte_rate = min(hz * format.size, _UNKNOWN_SIZE)
+    body = b"WAVE" + _chunk(b"fmt ", _FMT.pack(coding, 2, hz, byte_rate, format.size, 8 * format.width))
+    auxi = make_auxi(rate, capture)
+    data_size = _UNKNOWN_SIZE if samples is None else min(samples * format.size, _UNKNOWN_SIZE)
+    riff_size = min(len(body) + _CHUNK.size + data_size + len(auxi), _UNKNOWN_SIZE)
+    return _CHUNK.pack(b"RIFF", riff_size) + body + auxi * (samples is None) + _CHUNK.pack(b"data", data_size)

@@ -17,9 +17,9 @@ import numpy as np
 from lorafast import _checks
 from lorafast.errors import RecordingError
 from lorafast.phy import MAX_RATE
-from lorafast.recordings import archive, npy, sdriq, sigmf, wav
+from lorafast.recordings import archive, npy, portapack, sdriq, sigmf, wav
 from lorafast.recordings.formats import CF32, CS16, SampleFormat, Samples, named_format
-from lorafast.recordings.header import Capture, File, blamed_on, later
+from lorafast.recordings.header import Capture, File, blamed_on, later, sibling
 from lorafast.recordings.names import parse_name
 from lorafast.recordings.opening import MAX_CENTER
 from lorafast.recordings.recording import BLOCK_SAMPLES
@@ -37,16 +37,29 @@ class _Container:
     can_hold: Callable[[SampleFormat], bool] = lambda _format: True
     header: Callable[[SampleFormat, float, Capture, int], bytes] = lambda *_: b""
     trailer: Callable[[int], bytes] = lambda _size: b""
+    """What is added on closing, given the size of the samples."""
+    footer: Callable[[float, Capture], bytes] = lambda *_: b""
+    """What follows the samples of a file at all times."""
+    endless_header: Callable[[SampleFormat, float, Capture], bytes] | None = None
+    keeps_source_format: bool = True
 
 
 def _container(path: Path) -> _Container:
-    suffix, named = path.suffix.lower(), parse_name(path.name).format
-    if path.name.lower().endswith(archive.SUFFIXES[1:]):
+    suffix, named = path.suffix.lower(), parse_name(path.name)
+    if path.name.lower().endswith(archive.COMPRESSED_SUFFIXES):
         raise ValueError(f"{path}: compressed archives can only be read; write a .sigmf")
-    if named:
-        return _Container(named, named.__eq__)
+    if named.format and named.may_differ:
+        return _Container(named.format, keeps_source_format=False)
+    if named.format:
+        return _Container(named.format, named.format.__eq__)
     return {
-        ".wav": _Container(CS16, wav.can_hold, wav.make_header),
+        ".wav": _Container(
+            CS16,
+            wav.can_hold,
+            wav.make_header,
+            footer=wav.make_auxi,
+            endless_header=partial(wav.make_header, samples=None),
+        ),
         ".sdriq": _Container(CS16, CS16.__eq__, sdriq.make_header),
         ".npy": _Container(CF32, CF32.__eq__, npy.make_header),
         archive.SUFFIX: _Container(
@@ -73,8 +86,15 @@ class RecordingWriter:
         self._header = partial(container.header, format, rate, first)
         self._header_size = len(self._header(0))
         self._mends_header = bool(self._header_size) and file.seekable()
+        self._footer = container.footer(rate, first) if self._mends_header else b""
         with blamed_on(name):
-            self._put(self._header(0 if self._mends_header else _ENDLESS))
+            if self._mends_header:
+                self._put(self._header(0) + self._footer)
+                self._mend()
+            elif container.endless_header:
+                self._put(container.endless_header(format, rate, first))
+            else:
+                self._put(self._header(_ENDLESS))
 
     def __enter__(self) -> Self:
         return self
@@ -86,11 +106,12 @@ class RecordingWriter:
         with blamed_on(self.name):
             try:
                 self._put(self.format.pack(block).reshape(-1).view(np.uint8).data)
+                self._put(self._footer)
                 self.samples += len(block)
             except BaseException:
                 self._drop_cut_block()
                 raise
-            self._mend_header()
+            self._mend()
 
     def write_silence(self, samples: int) -> None:
         zeros = np.zeros(min(samples, BLOCK_SAMPLES), np.complex64)
@@ -108,14 +129,15 @@ class RecordingWriter:
     def close(self) -> None:
         if not self._file.closed:
             with blamed_on(self.name), self._file:
-                self._mend_header()
+                self._mend()
                 self._put(self._trailer(self.samples * self.format.size))
 
-    def _mend_header(self) -> None:
+    def _mend(self) -> None:
+        """Make the header true, and go to where the next samples belong."""
         if self._mends_header:
             self._file.seek(0)
             self._put(self._header(self.samples))
-            self._file.seek(0, os.SEEK_END)
+            self._file.seek(self._header_size + self.samples * self.format.size)
 
     def _put(self, data: bytes | memoryview) -> None:
         while data:
@@ -126,14 +148,15 @@ class RecordingWriter:
         if isinstance(self._file, FileIO) and self._file.closefd:
             with suppress(OSError):
                 self._file.seek(self._file.truncate(self._header_size + self.samples * self.format.size))
+                self._put(self._footer)
 
 
 class _PairWriter(RecordingWriter):
     """A SigMF pair, whose metadata can tell of gaps."""
 
     def __init__(self, path: Path, format: SampleFormat, rate: float, first: Capture) -> None:
-        self._meta, self._captures = sigmf.sibling(path, sigmf.META), [first]
-        data = sigmf.sibling(path, sigmf.DATA)
+        self._meta, self._captures = sibling(path, sigmf.META), [first]
+        data = sibling(path, sigmf.DATA)
         self._meta.write_bytes(sigmf.dump(sigmf.describe(format, rate, self._captures)))
         super().__init__(str(path), FileIO(data, "w"), _Container(), format, rate, first)
         self._saved = 1
@@ -168,7 +191,7 @@ def _pick_format(
         return sigmf.can_hold(format) and not format.bits and container.can_hold(format)
 
     if asked is None:
-        return source if source and writable(source) else container.default
+        return source if source and container.keeps_source_format and writable(source) else container.default
     if not writable(format := named_format(asked)):
         raise ValueError(f"{name} cannot be written as {format.name}; change its extension or --format")
     return format
@@ -200,5 +223,7 @@ def create_recording(
             refuse_to_replace(name)
         if file.suffix.lower() in (sigmf.META, sigmf.DATA):
             return _PairWriter(file, kind, rate, first)
+        if file.suffix.lower() in portapack.SUFFIXES and kind == container.default:
+            portapack.write_sidecar(file, rate, center, overwrite)
         opened = FileIO(sys.stdout.fileno(), "w", closefd=False) if path == "-" else FileIO(file, "w")
         return RecordingWriter(name, opened, container, kind, rate, first)

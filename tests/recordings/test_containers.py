@@ -59,6 +59,14 @@ def test_chunks_around_the_samples_are_not_samples(opened, wav_bytes, chunk):
     assert (recording.samples, recording.center) == (100, 868.1e6)
 
 
+@pytest.mark.parametrize("pad", [b"", b"\0", b" ", b"x"])
+def test_odd_chunk_may_have_any_padding_or_none(opened, wav_bytes, chunk, quantise, iq, pad):
+    odd = b"LIST\3\0\0\0odd" + pad
+    content = wav_bytes(quantise(iq, "<i2"), first=odd, before=odd, after=odd + chunk(b"auxi", AUXI))
+    np.testing.assert_allclose(opened(content).read(), iq, atol=1e-4)
+    assert opened(content).center == 868.1e6
+
+
 @pytest.mark.parametrize("magic", [b"RF64", b"BW64"])
 def test_rf64_takes_its_length_from_ds64(opened, wav_bytes, chunk, magic):
     sizes = chunk(b"ds64", struct.pack("<QQQI", 0, 400, 100, 0))

@@ -1,5 +1,4 @@
 import pickle
-import tarfile
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -59,12 +58,7 @@ def test_archive_of_the_sigmf_package_reads_in_place(sigmf_pair, tmp_path, iq, s
     np.testing.assert_array_equal(recording.read(1000), iq[1000:])
 
 
-def test_archive_of_two_recordings_or_none_is_refused(sigmf_pair, tmp_path):
-    with tarfile.open(tmp_path / "two.sigmf", "w") as archive:
-        for name in ("x.sigmf-meta", "y.sigmf-meta", "._x.sigmf-meta"):
-            archive.add(sigmf_pair(b""), name)
-    with pytest.raises(RecordingError, match="holds 2 SigMF recordings"):
-        open_recording(tmp_path / "two.sigmf")
+def test_file_that_is_no_archive_is_refused(tmp_path):
     (tmp_path / "none.sigmf").write_bytes(b"\1" * 2000)
     with pytest.raises(RecordingError, match="not a SigMF archive"):
         open_recording(tmp_path / "none.sigmf")
@@ -113,7 +107,7 @@ def test_captures_past_a_cut_dataset_are_ignored(sigmf_pair, iq):
         ({"core:datatype": None}, [], "core:datatype must be"),
         ({"core:sample_rate": "fast"}, [], "core:sample_rate must be a number"),
         ({"core:sample_rate": 1e11}, [], "pass --rate"),
-        ({"core:num_channels": 2}, [], "core:num_channels is 2"),
+        ({"core:num_channels": 10**9}, [], "the limit is 64"),
         ({"core:dataset": "../a.sigmf-data"}, [], "in the same folder"),
         ({"core:dataset": "gone.dat"}, [], "gone.dat, are missing"),
         ({}, [{"core:sample_start": 5}, {"core:sample_start": 1}], "not in the order"),

@@ -58,16 +58,21 @@ def test_other_readers_accept_wav_and_npy(tmp_path, iq):
     np.testing.assert_array_equal(np.load(write(tmp_path / "a.npy", iq)), iq)
 
 
-def test_wav_past_4_gib_becomes_rf64_in_place(tmp_path):
-    samples = 2**30 + 3
-    header = wav.make_header(CS16, 1e6, Capture(), samples)
-    assert header.startswith(b"RF64")
-    assert len(header) == len(wav.make_header(CS16, 1e6, Capture(), 0))
+def test_wav_has_its_samples_at_byte_44_as_simple_readers_expect(tmp_path, iq):
+    content = write(tmp_path / "a.wav", iq[:10], iq[10:], format="cf32").read_bytes()
+    assert (content[12:16], content[36:40]) == (b"fmt ", b"data")
+    assert content[44 : 44 + iq.nbytes] == iq.tobytes()
+    assert int.from_bytes(content[4:8], "little") == len(content) - 8
+
+
+def test_wav_past_4_gib_keeps_every_sample_and_its_centre(tmp_path):
+    samples, capture = 2**30 + 3, Capture(center=868.1e6)
     with open(tmp_path / "a.wav", "wb") as file:
-        file.write(header)
+        file.write(wav.make_header(CS16, 1e6, capture, samples))
         file.seek(4 * samples, 1)
-        file.write(b"LIST\4\0\0\0INFO")
-    assert open_recording(tmp_path / "a.wav").samples == samples
+        file.write(wav.make_auxi(1e6, capture))
+    recording = open_recording(tmp_path / "a.wav")
+    assert (recording.samples, recording.center) == (samples, 868.1e6)
 
 
 def test_integers_clip_and_never_wrap(tmp_path):
@@ -77,7 +82,7 @@ def test_integers_clip_and_never_wrap(tmp_path):
 
 def test_source_format_is_kept_bit_for_bit_where_it_fits(tmp_path):
     rows = np.arange(256, dtype=np.uint8).reshape(-1, 2)
-    assert write(tmp_path / "a.wav", rows, source_format=CU8).read_bytes().endswith(rows.tobytes())
+    assert write(tmp_path / "a.wav", rows, source_format=CU8).read_bytes()[44:300] == rows.tobytes()
     assert write(tmp_path / "a.cf32", rows, source_format=CU8).stat().st_size == 8 * len(rows)
 
 
