@@ -8,7 +8,7 @@ from pathlib import Path
 from lorafast._text import counted, with_prefix
 from lorafast.packet import Packet
 from lorafast.recordings import archive, sigmf
-from lorafast.recordings.header import Malformed, blamed_on, sibling
+from lorafast.recordings.header import Malformed, blamed_on, sibling, text_of
 from lorafast.recordings.recording import Recording
 from lorafast.recordings.unpacking import Packed
 
@@ -57,8 +57,11 @@ def _load(recording: Recording, path: Path) -> sigmf.Metadata:
     metadata = sigmf.parse(content)
     try:
         content.decode(json.detect_encoding(content))
+        json.loads(text_of(content))
     except UnicodeDecodeError:
         raise Malformed(f"{path.name} is not UTF-8, and rewriting it would spoil its text") from None
+    except ValueError:
+        raise Malformed(f"{path.name} is not plain JSON, and rewriting it would lose its comments") from None
     if (sigmf.dataset_name(metadata) or sibling(path, sigmf.DATA).name) != data.name:
         raise Malformed(f"{path.name} describes another recording")
     for annotation in metadata.get("annotations") or []:

@@ -45,6 +45,8 @@ class Header:
     format: SampleFormat | None = None
     rate: float | None = None
     captures: tuple[Capture, ...] = (Capture(),)
+    rate_fault: str | None = None
+    """What is wrong with the rate that the file gives, if that is why there is none."""
 
 
 @contextmanager

@@ -88,6 +88,8 @@ def _count_samples(header: Header, format: SampleFormat) -> int:
 
 def _check_values(header: Header, name: str) -> float:
     """The rate, if it and the centres are of use."""
+    if header.rate is None and header.rate_fault:
+        raise Malformed(f"{header.rate_fault}; pass --rate")
     if header.rate is None:
         raise ValueError(f"{name}: sample rate unknown; pass --rate")
     if not 1 <= header.rate <= MAX_RATE:

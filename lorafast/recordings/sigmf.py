@@ -13,6 +13,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+from lorafast._text import parse_number
 from lorafast.recordings.formats import SampleFormat, find_format
 from lorafast.recordings.header import Capture, Header, Malformed, believable, later, sibling, text_of
 
@@ -23,6 +24,8 @@ META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 _MAX_RECORDINGS = 64
 # Room for about 200,000 annotations.
 _MAX_METADATA_BYTES = 64 << 20
+# What people add to JSON by hand: comments, the fence of a block of code, and a comma too many.
+_REMARK, _LAST_COMMA = r"(?://|#|```)[^\r\n]*|/\*.*?(?:\*/|\Z)", r",(?=\s*+[]}])"
 _MAX_INDEX = 2**63 - 1
 _MAX_HZ = 1e12
 # Thirty years at the highest sample rate.
@@ -40,10 +43,18 @@ def check_count(recordings: int) -> None:
 
 
 def _json(data: bytes) -> Any:
+    text = text_of(data)
     try:
-        return json.loads(text_of(data))
+        return json.loads(text)
     except (ValueError, RecursionError) as error:
-        raise Malformed(f"the metadata is not valid JSON: {error}") from None
+        cause = "is empty" if not text.strip() else f"is not valid JSON: {error}"
+    with suppress(ValueError, RecursionError):
+        return json.loads(_keeping_strings(_LAST_COMMA, _keeping_strings(_REMARK, text)))
+    raise Malformed(f"the metadata {cause}")
+
+
+def _keeping_strings(unwanted: str, text: str) -> str:
+    return re.sub(rf'("(?:[^"\\]++|\\.)*+"?)|{unwanted}', r"\1", text, flags=re.DOTALL)
 
 
 def stream_names(data: bytes) -> list[str]:
@@ -116,7 +127,7 @@ def _number(segment: Metadata, key: str, low: float, high: float) -> float | Non
     # Against the specification, some writers put numbers in quotes.
     if isinstance(value, str):
         with suppress(ValueError):
-            value = float(value)
+            value = int(value) if value.isdecimal() else parse_number(value, "Hz|S/s|sps")
     if value is not None and (
         isinstance(value, bool) or not isinstance(value, int | float) or not low <= value <= high
     ):
@@ -214,9 +225,13 @@ def _captures(metadata: Metadata, sample_size: int, position: int, rate: float |
 def read_header(metadata: Metadata, position: int, size: int, format: SampleFormat | None) -> Header:
     """The Header of a dataset that takes `size` bytes from `position`; `format` overrides its type."""
     fields = metadata["global"]
-    format, rate = _format(fields, format), _rate(metadata)
+    format, rate, fault = _format(fields, format), None, None
+    try:
+        rate = _rate(metadata)
+    except Malformed as error:
+        fault = str(error)
     end = position + size - index(fields, "core:trailing_bytes")
-    return Header(end, format, rate, tuple(_captures(metadata, format.size, position, rate)))
+    return Header(end, format, rate, tuple(_captures(metadata, format.size, position, rate)), fault)
 
 
 def _segment(capture: Capture) -> Metadata:

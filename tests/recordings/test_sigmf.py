@@ -7,6 +7,7 @@ import sigmf
 
 from lorafast import RecordingError
 from lorafast.recordings import open_recording
+from lorafast.recordings.annotations import check_annotatable
 
 START = datetime(2024, 1, 31, 12, 0, 5, 123456, UTC)
 CAPTURE = {
@@ -142,3 +143,26 @@ def test_huge_or_deep_metadata_is_refused(sigmf_pair):
         file.truncate((64 << 20) + 1)
     with pytest.raises(RecordingError, match="over the limit of 64 MiB"):
         open_recording(meta)
+
+
+def test_metadata_edited_by_hand_reads(sigmf_pair):
+    path = sigmf_pair(bytes(8))
+    path.write_text("""```json
+        // On the "roof
+        {"global": {"core:datatype": "cf32_le", /* was 1e6 */ "core:sample_rate": "2.4 MS/s",
+                    "core:dataset": "a#, }.bin", # as copied
+        }, "captures": [{"core:frequency": 868.1e6},]}
+        ```""")
+    path.with_name("a#, }.bin").write_bytes(bytes(16))
+    recording = open_recording(path)
+    assert (recording.rate, recording.center, recording.samples) == (2.4e6, 868.1e6, 2)
+    with pytest.raises(RecordingError, match="would lose its comments"):
+        check_annotatable(recording)
+
+
+@pytest.mark.parametrize("rate", [float("nan"), "n/a", -1])
+def test_rate_of_no_use_is_named_and_can_be_given(sigmf_pair, rate):
+    path = sigmf_pair(bytes(8), {"core:sample_rate": rate})
+    with pytest.raises(RecordingError, match=r"core:sample_rate must be .*; pass --rate"):
+        open_recording(path)
+    assert open_recording(path, rate=1e6).samples == 1
