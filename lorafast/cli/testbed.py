@@ -65,7 +65,7 @@ _sweep_options = group(
         flag(
             "--gain", "gains", type=list_of(DB), required=True, help="Transmit gains: A,B or FIRST:LAST:STEP."
         ),
-        flag("--frames", type=int, metavar="N", help="Frames at each gain.  [default: 1000]"),
+        flag("--frames", type=int, metavar="N", help="At each gain, up to 65536.  [default: 1000]"),
         flag("--seed", type=int, metavar="N", help="Of the payloads.  [default: 0]"),
     ],
 )
@@ -112,6 +112,9 @@ def testbed(
     One sends known payloads at each gain while the other counts errors. Give --tx and --rx on one host,
     or one of them on each of two, with the same other flags and the receiver started first. Nearly every
     frame must arrive at the highest gain. A sweep goes on from the points that its --csv holds.
+
+    One name for both uses one full-duplex radio. A recording needs its centre frequency in its header or
+    name. Payloads have at least 8 bytes.
 
     Never cable two radios without an attenuator.
 

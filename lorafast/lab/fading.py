@@ -66,7 +66,7 @@ def scattered_gain(count: int, cycles_per_sample: float, rng: np.random.Generato
     spectrum[bins] = np.sqrt(shares) * _gaussian(len(bins), rng)
     knots = fft.ifft(spectrum, norm="forward")[: math.ceil(cycles * _KNOTS_PER_CYCLE) + 1]
     places = np.arange(count) * (cycles_per_sample * _KNOTS_PER_CYCLE)
-    return np.interp(places, np.arange(len(knots)), knots).astype(np.complex64)
+    return np.asarray(np.interp(places, np.arange(len(knots)), knots), np.complex64)
 
 
 def amplitudes(paths: Paths, rician_db: float | None) -> tuple[float, list[float]]:

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass, field
-from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +12,8 @@ from lorafast.lab.air import Air, Sent
 from lorafast.lab.frames import changed_settings, function_name
 from lorafast.lab.modem import Modem
 from lorafast.lab.results import Errors, Tally
-from lorafast.receiver import TracedPacket, TracingReceiver
+from lorafast.packet import Packet
+from lorafast.receiver import TracingReceiver
 
 _Slots = Iterable[tuple[NDArray[np.complex64], Sent]]
 _OwnReceiver = Callable[[NDArray[np.complex64], float], Iterable[bytes]]
@@ -79,7 +79,7 @@ class Link(Modem):
             for samples, frame in slots:
                 sent.append(frame)
                 packets += receiver.feed(samples)
-            return self._judge(sent, cast(list[TracedPacket], packets + receiver.flush()))
+            return self._judge(sent, packets + receiver.flush())
 
     def _run_own(self, receiver: _OwnReceiver, slots: _Slots) -> Tally:
         tally = Tally()
@@ -97,10 +97,10 @@ class Link(Modem):
     def _bad_frames(self, tally: Tally) -> int:
         return super()._bad_frames(tally) if self.receiver is None else tally.packets.bad_frames
 
-    def _judge(self, sent: list[Sent], packets: list[TracedPacket]) -> Tally:
+    def _judge(self, sent: list[Sent], packets: list[Packet]) -> Tally:
         tally = Tally()
         ends, last_ends = np.array([(frame.end_s, frame.last_end_s) for frame in sent]).T
-        claims: dict[int, list[TracedPacket]] = defaultdict(list)
+        claims: dict[int, list[Packet]] = defaultdict(list)
         interferers = {frame.interferer for frame in sent}
         for packet in packets:
             off_s = np.maximum(ends - packet.end_s, packet.end_s - last_ends)

@@ -4,7 +4,6 @@ import logging
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import cast
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from lorafast.lab.protocol import BEGIN, END, Protocol
 from lorafast.lab.results import Errors, Point, Tally
 from lorafast.packet import Packet
 from lorafast.radio import Block
-from lorafast.receiver import TracedPacket, TracingReceiver
+from lorafast.receiver import TracingReceiver
 
 _LOG = logging.getLogger(__name__)
 # The paper's rule: a packet whose power lies further than this from the mean at its gain is left out.
@@ -104,7 +103,7 @@ class Meter:
 
     def _points(self, packets: list[Packet]) -> list[Point]:
         points = []
-        for packet in cast(list[TracedPacket], packets):
+        for packet in packets:
             if packet.crc_ok and packet.payload.startswith(f"{BEGIN} ".encode()):
                 self._begin(packet.payload)
             elif self._step and self._markers.get(packet.payload) == (END, self._step.gain_db):
@@ -134,7 +133,7 @@ class Meter:
             )
         return step.point(self._protocol.frames)
 
-    def _hear(self, step: _Step, packet: TracedPacket) -> None:
+    def _hear(self, step: _Step, packet: Packet) -> None:
         number = self._protocol.number_of(packet.payload)
         if number is None:
             return
@@ -148,7 +147,7 @@ class Meter:
         if self._progress:
             self._progress(step.gain_db, number + 1)
 
-    def _powers(self, payload: bytes, packet: TracedPacket) -> snr.Powers:
+    def _powers(self, payload: bytes, packet: Packet) -> snr.Powers:
         sent = stages.encode(payload, self._modem.phy)
         compared = self._modem._compared(len(sent))
         symbols = slice(compared.start, min(compared.stop, compared.start + _SNR_SYMBOLS))

@@ -7,7 +7,8 @@ from lorafast import _checks, stages
 from lorafast.channels import Channel
 from lorafast.lab.frames import Frames
 from lorafast.lab.results import Errors
-from lorafast.receiver import MAX_CRC_TRIALS, METHODS, TracedPacket
+from lorafast.packet import Packet
+from lorafast.receiver import MAX_CRC_TRIALS, METHODS
 
 # The first block holds the header. It has a code and a number of rows of its own, and a frame with many
 # errors there is not found at all, so its symbols would bias the count.
@@ -51,7 +52,7 @@ class Modem(Frames):
     def _rules(self) -> dict[str, Any]:
         return {"detector": self.detector, "decoder": self.decoder, "crc_trials": self.crc_trials}
 
-    def _has_our_shape(self, packet: TracedPacket) -> bool:
+    def _has_our_shape(self, packet: Packet) -> bool:
         """Whether the header was read right. If not, there is nothing to compare, and the frame is lost."""
         ours = (self.phy.sf, self.phy.cr, self.length, self.phy.crc, self._ldro)
         return ours == (packet.sf, packet.cr, len(packet.payload), packet.crc_ok is not None, packet.ldro)
@@ -62,11 +63,12 @@ class Modem(Frames):
             return slice(_FIRST_BLOCK, _FIRST_BLOCK + self._bare_symbols)
         return slice(_FIRST_BLOCK, max(symbols - self._block, _FIRST_BLOCK + self._block))
 
-    def _errors(self, payload: bytes, packet: TracedPacket) -> Errors:
+    def _errors(self, payload: bytes, packet: Packet) -> Errors:
+        assert packet.detail is not None
         sent = stages.encode(payload, self.phy)
         compared = self._compared(len(sent))
         words, heard = (
-            stages.gray_demap(s[compared], self.phy.sf, self._rows) for s in (sent, packet.symbols)
+            stages.gray_demap(s[compared], self.phy.sf, self._rows) for s in (sent, packet.detail.symbols)
         )
         if not self.coded:
             return self._bare_errors(words, heard)

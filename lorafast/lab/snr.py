@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from lorafast import stages
-from lorafast.receiver import TracedPacket
+from lorafast.packet import Packet
 
 # Samples per chip from which straight lines are drawn to the chips' own times. They lose under 0.1 dB,
 # of signal and noise alike.
@@ -55,11 +55,12 @@ def _turned(samples: NDArray[Any], cycles: NDArray[Any]) -> NDArray[Any]:
     return turned
 
 
-def _chips(history: History, packet: TracedPacket, symbols: slice) -> NDArray[Any]:
+def _chips(history: History, packet: Packet, symbols: slice) -> NDArray[Any]:
     """A row for each symbol, without its carrier, cut to the bandwidth, at one sample per chip."""
+    assert packet.detail is not None
     rate, bw = history.rate, packet.bw_hz
-    times_s = packet.symbol_start_s[symbols, None] + np.arange(1 << packet.sf) / bw
-    carriers_hz = packet.offset_hz + packet.symbol_cfo_hz[symbols, None]
+    times_s = packet.detail.start_s[symbols, None] + np.arange(1 << packet.sf) / bw
+    carriers_hz = packet.offset_hz + packet.detail.cfo_hz[symbols, None]
     first = math.floor((times_s[0, 0] - _MARGIN_CHIPS / bw) * rate)
     times_s -= first / rate
     count = fft.next_fast_len(math.ceil((times_s[-1, -1] + _MARGIN_CHIPS / bw) * rate))
@@ -74,7 +75,7 @@ def _chips(history: History, packet: TracedPacket, symbols: slice) -> NDArray[An
     return chips.conj() if packet.inverted else chips
 
 
-def powers(history: History, packet: TracedPacket, sent: NDArray[Any], symbols: slice) -> Powers:
+def powers(history: History, packet: Packet, sent: NDArray[Any], symbols: slice) -> Powers:
     """Measured on the `symbols` of a packet, whose values as `sent` are known."""
     bins = 1 << packet.sf
     spectra = stages.dechirp(_chips(history, packet, symbols).astype(np.complex64).reshape(-1), packet.sf)

@@ -100,7 +100,7 @@ def _keep_a_copy(path: Path) -> Path:
     """As NAME.1, NAME.2 and so on. It is not moved, so that links to it still lead to the new table."""
     copies = (path.with_name(f"{path.name}.{number}") for number in itertools.count(1))
     while os.path.lexists(copy := next(copies)):
-        if not copy.is_symlink() and filecmp.cmp(path, copy, shallow=False):
+        if copy.is_file() and not copy.samefile(path) and filecmp.cmp(path, copy, shallow=False):
             return copy
     copy.touch(path.stat().st_mode & 0o777 | 0o600, exist_ok=False)
     try:

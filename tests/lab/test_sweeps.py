@@ -8,7 +8,7 @@ import pytest
 
 import lorafast as lf
 from lorafast import lab
-from lorafast.lab import paper
+from lorafast.lab import paper, sweeps
 
 UNCODED = lab.PerfectSync(coded=False)
 
@@ -86,21 +86,23 @@ def test_a_wrong_payload_that_passes_the_crc_is_counted():
     assert (point.delivered, point.undetected, point.per, point.ber) == (2, 1, 0.5, 1 / 128)
 
 
-def test_numbers_follow_from_the_seed_not_from_the_threads_or_the_other_levels():
-    link = lab.Link(lf.Phy(sf=9), 40, air=lab.Air(crystal_ppm=(-20, 20)), decoder="paper")
-    run = {"frames": 90, "errors": 35}
-    alone = list(lab.sweep(link, [-16, -14], **run, threads=1))
+def test_numbers_follow_from_the_seed_not_from_the_threads_or_the_other_levels(monkeypatch):
+    monkeypatch.setattr(sweeps, "_BATCH_CHIPS", 1 << 15)
+    link = lab.Link(length=16, air=lab.Air(crystal_ppm=(-20, 20)), decoder="paper")
+    run = {"frames": 40, "errors": 12}
+    alone = list(lab.sweep(link, [-10, -7], **run, threads=1))
     assert alone[0].frames < alone[1].frames
-    assert alone == list(lab.sweep(link, [-14, -16], **run, threads=3))[::-1]
-    assert alone[0] != one(link, -16, **run, seed=1)
+    assert alone == list(lab.sweep(link, [-7, -10], **run, threads=3))[::-1]
+    assert alone[0] != one(link, -10, **run, seed=1)
 
 
-def test_a_point_ends_at_its_errors_or_its_frames_and_shows_progress():
+def test_a_point_ends_at_its_errors_or_its_frames_and_shows_progress(monkeypatch):
+    monkeypatch.setattr(sweeps, "_BATCH_CHIPS", 1 << 17)
     seen = []
-    bad, good = lab.sweep(UNCODED, [-13, 0], frames=250, errors=20, progress=lambda *told: seen.append(told))
-    assert 20 <= bad.frames < good.frames == 250
+    bad, good = lab.sweep(UNCODED, [-13, 0], frames=50, errors=8, progress=lambda *told: seen.append(told))
+    assert 8 <= bad.frames < good.frames == 50
     assert seen[0] == (-13, bad.frames)
-    assert seen[-1] == (0, 250)
+    assert seen[-1] == (0, 50)
     assert seen[1:] == sorted(seen[1:])
 
 

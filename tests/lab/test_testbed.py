@@ -17,7 +17,7 @@ from lorafast.recordings import create_recording
 
 BED = lab.Testbed(length=16, freq=868.1e6, gains=[-10, 20], frames=12, seed=7)
 AIR = lab.Air(crystal_ppm=12, drift_hz_s=100)
-QUIET = "--tx sim:traffic=0 --rx sim:traffic=0 --freq 868.1M --bw 500k --length 8 --frames 4"
+QUIET = "--tx sim:traffic=0 --rx sim:traffic=0 --freq 868.1M --bw 500k --length 8"
 
 
 def stretch(payloads, snr_db, bed=BED):
@@ -111,7 +111,7 @@ def test_a_sender_with_other_settings_is_named(measured, caplog):
 
 def test_a_sweep_ended_by_sigterm_resumes_where_it_stopped(command, tmp_path):
     csv = tmp_path / "rates.csv"
-    line = f"{QUIET} --gain 32:38:2 --csv {csv}"
+    line = f"{QUIET} --frames 4 --gain 32:38:2 --csv {csv}"
     first = command(f"testbed {line}")
     assert "gain 32" in [first.stdout.readline() for _ in range(3)][-1], first.communicate()[1]
     first.terminate()
