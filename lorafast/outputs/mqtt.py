@@ -108,6 +108,7 @@ class MqttSink(Sink):
         self._tls = ssl.create_default_context() if self._broker.tls else None
         self._most_queued = most_queued
         self._changed = threading.Condition()
+        self._try_now = threading.Event()
         self._queue: deque[str] = deque()
         self._under_way: dict[int, str] = {}
         self._acknowledged = 0
@@ -134,6 +135,7 @@ class MqttSink(Sink):
         """Waits while the broker is taking packets, and counts the rest as dropped."""
         if self._stopped:
             return
+        self._try_now.set()
         with self._changed:
             try:
                 while self._held() and self._await_acknowledgement():
@@ -142,6 +144,7 @@ class MqttSink(Sink):
                 self.dropped += self._held()
                 self._stopped = True
                 self._changed.notify_all()
+                self._try_now.set()
         # Only an attempt to connect can hold the thread longer, and it cleans up by itself.
         self._thread.join(10 * _POLL_S)
 
@@ -173,8 +176,8 @@ class MqttSink(Sink):
             self._trouble = trouble
             if time.monotonic() - began > _RETRY_S[1]:
                 pause_s = _RETRY_S[0]
-            with self._changed:
-                self._changed.wait_for(lambda: self._stopped, pause_s)
+            self._try_now.wait(pause_s)
+            self._try_now.clear()
             pause_s = min(2 * pause_s, _RETRY_S[1])
 
     def _session(self) -> str:

@@ -4,8 +4,9 @@ import { channelOf, clock, decibels, element, gist, networkName, networkOf, send
 
 function fields(object) {
   const pairs = Object.entries(object).filter(([key, value]) => key !== "contents" && value != null);
+  const width = ({ length }) => (length > 32 ? "whole" : length > 14 && "wide");
   const pair = ([key, value]) =>
-    element("div", String(value).length > 34 && "wide", element("dt", "", key), element("dd", "", String(value)));
+    element("div", width(String(value)), element("dt", "", key), element("dd", "", String(value)));
   return element("dl", "fields", ...pairs.map(pair));
 }
 

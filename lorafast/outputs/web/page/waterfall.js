@@ -5,13 +5,15 @@ import { channelOf, decibels, element, listed, networkOf, trimmed } from "./word
 const BINS = 512;
 const STEPS_PER_DB = 2;
 // The colours span at least the first and at most the second, in dB, upwards from the noise.
-const RANGE_DB = [22, 60];
+const RANGE_DB = [18, 60];
 const STOPS = [[9, 14, 28], [22, 42, 84], [28, 92, 138], [38, 160, 160], [150, 216, 140], [252, 246, 190]];
+// Below 1, this gives more of the colours to weak frames.
+const GAMMA = 0.7;
 const COLOURS = new Uint32Array(Uint8Array.from({ length: 1024 }, (_, index) => {
-  const at = ((index >> 2) / 256) * (STOPS.length - 1), low = Math.floor(at), part = index & 3;
+  const at = ((index >> 2) / 256) ** GAMMA * (STOPS.length - 1), low = Math.floor(at), part = index & 3;
   return part === 3 ? 255 : STOPS[low][part] + (at - low) * (STOPS[low + 1][part] - STOPS[low][part]);
 }).buffer);
-const LABEL_PX = { width: 96, height: 16 };
+const LABEL_PX = { width: 96, height: 14 };
 
 const percent = (share) => `${(100 * share).toFixed(3)}%`;
 const median = (values) => Float32Array.from(values).sort()[values.length >> 1];
@@ -84,7 +86,7 @@ export class Waterfall {
     if (paintedFor === this.#paintedFor) return;
     this.#paintedFor = paintedFor;
     const peakDb = Math.max(...rows.map((row) => row.topDb));
-    const lowDb = Math.max(median(rows.map((row) => row.noiseDb)) - 2.5, peakDb - RANGE_DB[1]);
+    const lowDb = Math.max(median(rows.map((row) => row.noiseDb)) - 1.2, peakDb - RANGE_DB[1]);
     const perDb = 255 / Math.max(peakDb - lowDb, RANGE_DB[0]);
     const image = new ImageData(BINS, count), pixels = new Uint32Array(image.data.buffer);
     for (const { index, topDb, steps } of rows) {
@@ -121,7 +123,8 @@ export class Waterfall {
     }
     for (const entry of inView) {
       const { packet, name, shown } = entry, mark = this.#marks.get(entry) ?? this.#newMark(entry);
-      const top = (topS - packet.end_s) / spanS, wide = packet.bw_hz / rate;
+      const top = (topS - packet.end_s) / spanS, tall = (packet.end_s - packet.start_s) / spanS;
+      const wide = packet.bw_hz / rate;
       // A fast crystal tunes the radio high, so frames lie lower in the samples than their packets say.
       const middle = 0.5 + (packet.offset_hz + (packet.cfo_hz ?? 0) - ((packet.freq_hz ?? 0) * ppm) / 1e6) / rate;
       const side = middle + wide / 2 < 0.75 ? "after" : middle - wide / 2 > 0.25 ? "before" : "inside";
@@ -129,9 +132,10 @@ export class Waterfall {
       mark.style.left = percent(middle - wide / 2);
       mark.style.width = percent(wide);
       mark.style.top = percent(top);
-      mark.style.height = percent((packet.end_s - packet.start_s) / spanS);
+      mark.style.height = percent(tall);
       // A label is left out where it would cover an older one.
-      const x = middle * width, y = top * height;
+      const reach = { after: 1, before: -1, inside: 0 }[side] * (wide * width + LABEL_PX.width) / 2;
+      const x = middle * width + reach, y = (top + tall / 2) * height;
       const room = !labels.some(([u, v]) => Math.abs(u - x) < LABEL_PX.width && Math.abs(v - y) < LABEL_PX.height);
       if (shown && room) labels.push([x, y]);
       const label = shown && room ? name || `SF${packet.sf}` : "";
