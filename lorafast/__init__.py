@@ -16,7 +16,7 @@ if _TYPE_CHECKING:
     from lorafast import lab, stages
     from lorafast.channels import Channel
     from lorafast.errors import LorafastError, RadioError, RecordingError
-    from lorafast.networks import plan
+    from lorafast.networks import contents, plan
     from lorafast.packet import Packet
     from lorafast.phy import Phy
     from lorafast.pipeline.decoding import decode
@@ -33,6 +33,7 @@ __all__ = [
     "RadioError",
     "Receiver",
     "RecordingError",
+    "contents",
     "decode",
     "lab",
     "listen",
@@ -50,6 +51,7 @@ _HOMES = {
     "RadioError": "errors",
     "Receiver": "receiver",
     "RecordingError": "errors",
+    "contents": "networks",
     "decode": "pipeline.decoding",
     "listen": "radio",
     "modulate": "transmitter",

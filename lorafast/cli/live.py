@@ -5,54 +5,19 @@ This module loads NumPy, so a command imports it inside its function.
 
 import math
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any
 
 from lorafast._text import counted, with_prefix
 from lorafast.channels import Channel
 from lorafast.cli import messages
-from lorafast.cli.signals import Stop
+from lorafast.cli.wording import band, losses
 from lorafast.errors import RecordingError
-from lorafast.packet import Packet
 from lorafast.phy import Phy
-from lorafast.radio import Block, Radio, RadioStats
+from lorafast.radio import Block, Radio
 from lorafast.recordings import RecordingWriter
 
-# How often the status line is drawn, and how soon Ctrl-C is seen.
-_SLICE_S = 0.2
-
-
-def losses(stats: RadioStats, rate: float) -> str:
-    """Like `lost 0.120 s (2 overflows, 1 time-out)`."""
-    causes = {
-        "overflow": stats.overflows,
-        "time-out": stats.timeouts,
-        "decoder overrun": stats.overruns,
-        "reconnection": stats.reopens,
-    }
-    named = ", ".join(counted(count, cause) for cause, count in causes.items() if count)
-    lost = f"lost {stats.lost_samples / rate:.3f} s" if stats.lost_samples else "no samples lost"
-    return f"{lost} ({named})" if named else lost
-
-
-def band(radio: Radio) -> str:
-    """Like `2 MS/s around 868 MHz`."""
-    return f"{with_prefix(radio.rate, 'S/s')} around {with_prefix(radio.center or 0.0, 'Hz')}"
-
-
-def _status(radio: Radio) -> str:
-    stats = radio.stats
-    assert stats.receiver is not None
-    parts = [
-        f"{radio.now_s:.0f} s",
-        f"load {stats.load:.0%}",
-        counted(stats.receiver.packets, "packet"),
-        f"{stats.receiver.crc_failed} with a bad CRC",
-        losses(stats, radio.rate),
-    ]
-    if stats.bursts_sent or stats.bursts_failed:
-        parts.append(f"sent {stats.bursts_sent} of {stats.bursts_sent + stats.bursts_failed}")
-    return ", ".join(parts)
+__all__ = ["Recorder", "band", "losses", "transmit"]
 
 
 class Recorder:
@@ -72,33 +37,6 @@ class Recorder:
         except (RecordingError, OSError) as error:
             self.failure = error
         self._position = block.start + len(block.samples)
-
-
-def packets(
-    radio: Radio, stop: Stop, duration: float | None = None, record: RecordingWriter | None = None
-) -> Iterator[Packet]:
-    """The radio's packets for `duration` seconds or until `stop` notes a signal, then those in flight.
-
-    Meanwhile a terminal shows the status line, and `record` gets every sample.
-    """
-    recorder = Recorder(record)
-    messages.say(f"listening on {radio.name} to {counted(len(radio.channels), 'channel')}, {band(radio)}")
-    end_s = math.inf if duration is None else duration
-    if duration is not None:
-        radio.stop(at=duration)
-    with messages.progress(radio.name, None) as line:
-        line.bar_format = "{desc}"
-        while not (stop.interrupt or recorder.failure) and radio.now_s < end_s:
-            for packet in radio.listen(_SLICE_S, on_samples=recorder):
-                messages.clear_progress()
-                yield packet
-            line.set_description_str(_status(radio), refresh=False)
-            line.update()
-    if stop.interrupt or recorder.failure:
-        radio.stop()
-    yield from radio.listen(on_samples=recorder)
-    if recorder.failure:
-        raise recorder.failure
 
 
 def transmit(

@@ -1,6 +1,7 @@
 """What commands say on stderr: errors, warnings, the details of -v, and progress."""
 
 import logging
+import select
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -18,6 +19,31 @@ _LOG = logging.getLogger("lorafast")
 # A job that ends sooner than this shows no bar.
 _BAR_AFTER_S = 0.5
 _bars: "list[tqdm[Any]]" = []
+# What may not wait for the reader of stderr: a live source, or a signal that has come.
+_hurried: set[str] = set()
+
+
+def is_read() -> bool:
+    """Whether stderr would take a line at once."""
+    try:
+        return bool(select.select([], [sys.stderr], [], 0)[1])
+    except (OSError, ValueError):
+        return True
+
+
+@contextmanager
+def unwaiting() -> Iterator[None]:
+    """Meanwhile, leave out each line that stderr has no room for."""
+    _hurried.add("source")
+    try:
+        yield
+    finally:
+        _hurried.discard("source")
+
+
+def stop_waiting() -> None:
+    """Likewise, until the command ends."""
+    _hurried.add("signal")
 
 
 def clear_progress() -> None:
@@ -28,6 +54,8 @@ def clear_progress() -> None:
 
 def say(line: str) -> None:
     """One line on stderr. The job goes on if nobody reads it."""
+    if _hurried and not is_read():
+        return
     with suppress(OSError):
         clear_progress()
         # In one write, so that the lines of two commands in a pipeline do not mix.
@@ -63,6 +91,7 @@ def logged_to_stderr() -> Iterator[None]:
     try:
         yield
     finally:
+        _hurried.clear()
         _LOG.removeHandler(handler)
         _LOG.setLevel(level)
 

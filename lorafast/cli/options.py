@@ -14,7 +14,7 @@ import click
 from lorafast._text import parse_number, with_prefix
 from lorafast.channels import POLARITIES, Channel
 from lorafast.cli import messages
-from lorafast.phy import CODING_RATES, MAX_LENGTH, MAX_SF, MIN_SF, SF6_LAYOUTS, Phy
+from lorafast.phy import ALL_CODING_RATES, MAX_LENGTH, MAX_SF, MIN_SF, SF6_LAYOUTS, Phy
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 # Far more than any sweep or band has, and few enough to hold in memory.
@@ -136,6 +136,7 @@ SFS = Parsed("list", _spreading_factors, adds_up=True)
 BYTE = Parsed("byte", _byte)
 SF = click.IntRange(MIN_SF, MAX_SF)
 LENGTH = click.IntRange(0, MAX_LENGTH)
+_IMPLICIT = Parsed("len|auto", lambda text: text if text == "auto" else LENGTH.convert(text, None, None))
 _LDRO = {"auto": None, "on": True, "off": False}
 
 
@@ -209,12 +210,16 @@ class ChannelFlags:
     plan: tuple[str, ...]
     settings: dict[str, Any]
 
-    def channels(self) -> list[Channel]:
+    def channels(self, *, auto: bool = False) -> list[Channel]:
         """The plans' channels, then those of --freq and --offset; flags override a plan's settings."""
         from lorafast.pipeline.selection import select_channels
 
+        if auto and (self.plan or self.freqs or self.offsets):
+            raise ValueError(
+                "--auto hears the whole band around --center; leave out --freq, --offset and --plan"
+            )
         places = {"plan": self.plan or None, "freq": self.freqs, "offset": self.offsets}
-        return list(dict.fromkeys(select_channels(**places, **self.settings)))
+        return select_channels("auto" if auto else None, **places, **self.settings)
 
 
 def _channel_flags(
@@ -258,8 +263,14 @@ channel_options = group(
         flag("--iq", type=click.Choice(POLARITIES), help="Polarity.  [default: both]"),
         flag("--sync-word", type=BYTE, help="Keep only frames with this sync word."),
         flag("--ldro", type=click.Choice(list(_LDRO)), help="Low data rate optimisation; auto tries both."),
-        flag("--implicit", type=LENGTH, metavar="LEN", help="Frames have no header, and LEN bytes."),
-        flag("--cr", type=click.Choice(CODING_RATES), help="Coding rate, for --implicit.  [default: 4/5]"),
+        flag(
+            "--implicit",
+            type=_IMPLICIT,
+            help="Frames have no header, and LEN bytes; auto finds LEN and --cr.",
+        ),
+        flag(
+            "--cr", type=click.Choice(ALL_CODING_RATES), help="Coding rate, for --implicit.  [default: 4/5]"
+        ),
         flag("--no-crc", is_flag=True, help="Frames have no CRC, for --implicit."),
         _SF6,
     ],
@@ -272,7 +283,11 @@ frame_options = group(
     [
         flag("--sf", type=SF, metavar="N", help="Spreading factor.  [default: 7]"),
         flag("--bw", type=BW, help="Bandwidth.  [default: 125k]"),
-        flag("--cr", type=click.Choice(CODING_RATES), help="Coding rate.  [default: 4/5]"),
+        flag(
+            "--cr",
+            type=click.Choice(ALL_CODING_RATES),
+            help="Coding rate; LI, the long interleaver, needs --implicit.  [default: 4/5]",
+        ),
         flag("--preamble", type=int, metavar="N", help="Preamble chirps, 6 to 65535.  [default: 8]"),
         flag("--sync-word", type=BYTE, help="Sync word.  [default: 0x12]"),
         flag("--no-crc", is_flag=True, help="Leave out the CRC."),

@@ -4,8 +4,6 @@ from typing import Any
 
 import click
 
-from lorafast._text import printable
-
 
 def _as_typed(options: list[click.Option], words: list[str]) -> dict[str, Any]:
     """Every value of each option, unconverted; a count for a switch; and under "rest", the other words."""
@@ -24,8 +22,8 @@ def _kept(option: click.Option, values: tuple[str, ...]) -> list[str]:
     if len(different) > 1 and getattr(option.type, "adds_up", False):
         return [",".join(different)]
     if len(different) > 1:
-        given = " and ".join(map(printable, different))
-        raise click.UsageError(f"{max(option.opts, key=len)} takes one value, but was given {given}")
+        # Without the values, for one may hold a password.
+        raise click.UsageError(f"{max(option.opts, key=len)} takes one value, but was given several")
     return different
 
 

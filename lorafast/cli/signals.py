@@ -1,9 +1,15 @@
-"""Ctrl-C and SIGTERM. Both raise KeyboardInterrupt, unless a loop has asked to stop at its own pace."""
+"""Ctrl-C, SIGTERM and SIGHUP. Each raises KeyboardInterrupt, unless a loop stops at its own pace."""
 
 import signal
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
+
+from lorafast.cli import messages
+
+# One ending may reach a process twice: directly, and through its shell, its group or its supervisor.
+_SAME_SIGNAL_S = 0.25
 
 
 class _Signalled(KeyboardInterrupt):
@@ -14,6 +20,12 @@ class _Signalled(KeyboardInterrupt):
 def exit_status(interrupt: KeyboardInterrupt) -> int:
     """What a shell reports of a command that this signal ended."""
     return 128 + (interrupt.number if isinstance(interrupt, _Signalled) else signal.SIGINT)
+
+
+def _endings() -> list[signal.Signals]:
+    """Under nohup, SIGHUP stays ignored."""
+    hangs_up = hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN
+    return [signal.SIGTERM, signal.SIGHUP] if hangs_up else [signal.SIGTERM]
 
 
 @contextmanager
@@ -28,30 +40,34 @@ def _handled(numbers: list[signal.Signals], handler: Callable[[int, object], Non
             signal.signal(number, old)
 
 
-def _interrupt(number: int, _frame: object) -> None:
-    raise _Signalled(number)
-
-
-def terminate_like_ctrl_c() -> AbstractContextManager[None]:
-    """Let SIGTERM unwind the stack, so that every open output is closed."""
-    return _handled([signal.SIGTERM], _interrupt)
-
-
 class Stop:
     """`interrupt` is None until a signal has come, and then the exception that it would have raised."""
 
-    def __init__(self) -> None:
-        self.interrupt: KeyboardInterrupt | None = None
+    # Shared, for the twin of a signal may come after the loop that noted it has ended.
+    _last_at = -_SAME_SIGNAL_S
 
-    def _note(self, number: int, frame: object) -> None:
-        if self.interrupt:
-            _interrupt(number, frame)
-        self.interrupt = _Signalled(number)
+    def __init__(self, *, defers: bool) -> None:
+        self.interrupt: KeyboardInterrupt | None = None
+        self._defers = defers
+
+    def _note(self, number: int, _frame: object) -> None:
+        now = time.monotonic()
+        is_twin, Stop._last_at = now - Stop._last_at < _SAME_SIGNAL_S, now
+        messages.stop_waiting()
+        if self._defers and not self.interrupt:
+            self.interrupt = _Signalled(number)
+        elif not is_twin:
+            raise _Signalled(number)
+
+
+def terminate_like_ctrl_c() -> AbstractContextManager[None]:
+    """Let SIGTERM and SIGHUP unwind the stack, so that every open output is closed."""
+    return _handled(_endings(), Stop(defers=False)._note)
 
 
 @contextmanager
 def deferred() -> Iterator[Stop]:
-    """Only note the first Ctrl-C or SIGTERM, so that it cannot cut a write in two. A second one raises."""
-    stop = Stop()
-    with _handled([signal.SIGINT, signal.SIGTERM], stop._note):
+    """Only note the first signal, so that it cannot cut a write in two. A later one raises."""
+    stop = Stop(defers=True)
+    with _handled([signal.SIGINT, *_endings()], stop._note):
         yield stop

@@ -1,11 +1,5 @@
 """A LoRaWAN gateway: forwards uplinks to a network server over Semtech's UDP protocol, and sends its answers.
 
-The flags of `lorafast rx` that make a Forwarder:
-
-    --forward HOST:PORT    `server`; the port is 1700 if left out
-    --gateway-eui HEX      `eui`
-    --transmit             `transmitter=radio`. Without it every downlink is refused
-
 Close the forwarder before its radio.
 """
 
@@ -16,15 +10,18 @@ import threading
 import time
 import uuid
 from collections import Counter, deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 
 from lorafast.channels import Channel, offset_of
+from lorafast.networks import meshtastic
 from lorafast.outputs import semtech
 from lorafast.outputs.downlinks import Downlinks, Transmitter
+from lorafast.outputs.queued import QueuedSink
 from lorafast.outputs.semtech import Kind, Refusal
 from lorafast.outputs.udp import UdpPeer, parse_address
 from lorafast.packet import Packet
+from lorafast.pipeline.sink import Report
 
 _LOG = logging.getLogger(__name__)
 _DEFAULT_PORT = 1700
@@ -40,15 +37,22 @@ _POLL_S = 0.05
 _LINGER_S = 0.3
 # A server that goes on sending nonsense is warned of this often, and not at each datagram.
 _WARN_EVERY_S = 10.0
+# The Things Stack acknowledges, but drops, a gateway's eleventh datagram within 10 ms. Half that pace
+# leaves room for a network that bunches them.
+_GAP_S = 0.002
+# It also drops those that come while it looks up the gateway of a first datagram.
+_FIRST_GAP_S = 0.25
+# Two seconds of uplinks at that pace. An older one could no longer be answered.
+_ROOM = 1000
 
 
-class Forwarder:
-    """An Output that feeds the LoRaWAN server at `server`, and obeys only that address.
+class Forwarder(QueuedSink):
+    """Feeds the LoRaWAN server at `server`, and obeys only that address.
 
     `channels` are those listened to; any that is given by its offset needs `center`. `eui` is the
     gateway's 16 hex digits, by default made from this machine's MAC address. Downlinks go to
-    `transmitter`, a Radio. Like a gateway, it forwards only frames of normal polarity that passed
-    their CRC. `write` never waits for the server, and everything else runs in a thread.
+    `transmitter`, a Radio; without one, it asks for none. Like a gateway, it forwards only frames of
+    normal polarity that passed their CRC. `rssi_offset` is the power in dBm of 0 dBFS.
     """
 
     def __init__(
@@ -59,11 +63,13 @@ class Forwarder:
         center: float | None = None,
         eui: str | None = None,
         transmitter: Transmitter | None = None,
+        rssi_offset: float | None = None,
         keepalive_s: float = _KEEPALIVE_S,
         status_s: float = _STATUS_S,
     ) -> None:
+        super().__init__("forward", _ROOM)
         self._eui = _own_eui() if eui is None else _parse_eui(eui)
-        self._center = center
+        self._center, self._rssi_offset, self._transmits = center, rssi_offset, transmitter is not None
         self._freqs = [_freq_of(channel, center) for channel in channels]
         self._downlinks = Downlinks(transmitter, self._freqs)
         self._keepalive_s, self._status_s = keepalive_s, status_s
@@ -71,47 +77,68 @@ class Forwarder:
         self._counts: Counter[str] = Counter()
         self._pushes: deque[bytes] = deque(maxlen=_MOST_UNACKNOWLEDGED)
         self._pulls: deque[bytes] = deque(maxlen=_SILENT_KEEPALIVES)
+        self._unanswered = 0
+        self._awaiting = False
+        self._gap_s = _FIRST_GAP_S
         self._answering: bool | None = None
         self._quiet_until = 0.0
         self._closing = threading.Event()
         self._peer = UdpPeer(*parse_address(server, _DEFAULT_PORT))
         _LOG.info("forwarding to %s as gateway %s", self._peer.name, self._eui.hex().upper())
+        if rssi_offset is None:
+            _LOG.info("its RSSI in dBm is estimated from the SNR; --rssi-offset takes it from dBFS")
+        else:
+            _LOG.info("its RSSI in dBm is dBFS with an offset of %+g dB", rssi_offset)
         # The server must know the way back before the first uplink asks it for an answer.
-        self._pull()
+        self._keep_alive()
         self._thread = threading.Thread(target=self._run, name="lorafast-forwarder", daemon=True)
         self._thread.start()
 
-    def write(self, packet: Packet) -> None:
-        is_uplink = packet.crc_ok is True and not packet.inverted
-        self._count(rxnb=1, rxok=packet.crc_ok is True, rxfw=is_uplink)
-        if is_uplink:
-            freq = packet.freq_hz or _freq_of(Channel(offset=packet.offset_hz), self._center)
-            chan = min(range(len(self._freqs)), key=lambda index: abs(self._freqs[index] - freq))
-            self._push({"rxpk": [semtech.rxpk(packet, freq, chan)]})
+    def write(self, reports: Sequence[Report]) -> None:
+        for report in reports:
+            packet = report.packet
+            is_uplink = packet.crc_ok is True and not packet.inverted and not _is_meshtastic(packet)
+            self._count(rxnb=1, rxok=packet.crc_ok is True, rxfw=is_uplink)
+            if is_uplink:
+                freq = packet.freq_hz or _freq_of(Channel(offset=packet.offset_hz), self._center)
+                chan = min(range(len(self._freqs)), key=lambda index: abs(self._freqs[index] - freq))
+                self._push({"rxpk": [semtech.rxpk(packet, freq, chan, self._rssi_offset)]}, 1)
 
     def close(self) -> None:
         self._closing.set()
         # Only a name look-up can hold the thread longer, and it cleans up by itself.
-        self._thread.join(_LINGER_S + 1)
+        self._thread.join(3 * _LINGER_S + 1)
+
+    def _deliver(self, piece: bytes) -> None:
+        if piece[3] == Kind.PUSH_DATA:
+            with self._counting:
+                self._counts["pushed"] += 1
+                self._pushes.append(piece[1:3])
+                self._awaiting = True
+        self._peer.send(piece)
+        time.sleep(self._gap_s)
+        self._gap_s = _GAP_S
 
     def _count(self, **counts: int) -> None:
         with self._counting:
             self._counts.update(counts)
 
-    def _push(self, body: dict[str, object]) -> None:
-        token = os.urandom(2)
-        with self._counting:
-            self._counts["pushed"] += 1
-            self._pushes.append(token)
-        self._peer.send(semtech.pack(Kind.PUSH_DATA, token, self._eui, body))
+    def _push(self, body: dict[str, object], packets: int) -> None:
+        self._queue(semtech.pack(Kind.PUSH_DATA, os.urandom(2), self._eui, body), packets)
 
-    def _pull(self) -> None:
-        if len(self._pulls) == _SILENT_KEEPALIVES:
+    def _keep_alive(self) -> None:
+        """A PULL_DATA invites downlinks, so a gateway that cannot send asks by its status, when in doubt."""
+        if self._unanswered == _SILENT_KEEPALIVES:
             self._note_answering(False)
-            self._pulls.clear()
+            self._unanswered = 0
             self._peer.reconnect()
-        self._pulls.append(os.urandom(2))
-        self._peer.send(semtech.pack(Kind.PULL_DATA, self._pulls[-1], self._eui))
+        if self._transmits:
+            self._unanswered += 1
+            self._pulls.append(os.urandom(2))
+            self._queue(semtech.pack(Kind.PULL_DATA, self._pulls[-1], self._eui), 0, urgent=True)
+        elif self._awaiting or not self._answering:
+            self._unanswered += 1
+            self._push_status()
 
     def _push_status(self) -> None:
         """Report the counts since the last report."""
@@ -125,7 +152,7 @@ class Forwarder:
             "dwnb": counts["dwnb"],
             "txnb": self._downlinks.count_emitted(),
         }
-        self._push({"stat": status})
+        self._push({"stat": status}, 0)
 
     def _run(self) -> None:
         pull_at, status_at = time.monotonic() + self._keepalive_s, time.monotonic() + self._status_s
@@ -134,18 +161,21 @@ class Forwarder:
                 self._listen()
                 now = time.monotonic()
                 if now >= pull_at:
-                    self._pull()
+                    self._keep_alive()
                     pull_at = now + self._keepalive_s
                 if now >= status_at:
                     self._push_status()
                     status_at = now + self._status_s
             self._sign_off()
         finally:
+            super().close()
             self._peer.close()
 
     def _sign_off(self) -> None:
+        self.drain(_LINGER_S)
         self._await_acknowledgements()
         self._push_status()
+        self.drain(_LINGER_S)
         if self._answering is None:
             self._note_answering(False)
 
@@ -172,8 +202,11 @@ class Forwarder:
         with self._counting:
             if reply.kind is Kind.PULL_ACK and reply.token in self._pulls:
                 self._pulls.clear()
+                self._unanswered = 0
             elif reply.kind is Kind.PUSH_ACK and reply.token in self._pushes:
                 self._pushes.remove(reply.token)
+                self._awaiting = False
+                self._unanswered = self._unanswered if self._transmits else 0
                 self._counts["acknowledged"] += 1
             else:
                 return
@@ -186,7 +219,8 @@ class Forwarder:
         except Refusal as refusal:
             error = refusal.error
             self._warn(f"refused a downlink with {error}: {refusal}")
-        self._peer.send(semtech.pack(Kind.TX_ACK, request.token, self._eui, {"txpk_ack": {"error": error}}))
+        answer = semtech.pack(Kind.TX_ACK, request.token, self._eui, {"txpk_ack": {"error": error}})
+        self._queue(answer, 0, urgent=True)
 
     def _note_answering(self, answering: bool) -> None:
         if answering and not self._answering:
@@ -201,6 +235,12 @@ class Forwarder:
         if due:
             self._quiet_until = time.monotonic() + _WARN_EVERY_S
         _LOG.log(logging.WARNING if due else logging.DEBUG, "%s", message)
+
+
+def _is_meshtastic(packet: Packet) -> bool:
+    """A sync symbol is 8 times a nibble, so SF5 and SF6 carry only the low bits of each."""
+    mask = 0x11 * min((1 << packet.sf - 3) - 1, 0xF)
+    return packet.sync_word & mask == meshtastic.SYNC_WORD & mask
 
 
 def _freq_of(channel: Channel, center: float | None) -> float:

@@ -2,9 +2,7 @@
 
 import json
 import math
-from typing import TextIO
 
-from lorafast.packet import Packet
 from lorafast.pipeline.sink import Report
 
 _WORDS = {True: "true", False: "false", None: "null"}
@@ -16,7 +14,7 @@ def _number(value: float | None, decimals: int) -> str:
 
 def json_line(report: Report) -> str:
     """The packet's own fields are written out by hand, which takes under half the time of json.dumps."""
-    p, contents, file, preset = report
+    p, contents, file, preset, _ = report
     time = f'"{p.time.isoformat(timespec="microseconds")}"' if p.time else "null"
     source = f', "file": {json.dumps(file)}' if file else ""
     planned = f', "preset": "{preset[0]}", "slot": {preset[1]}' if preset else ""
@@ -30,18 +28,3 @@ def json_line(report: Report) -> str:
         f'"start_s": {p.start_s:z.9f}, "end_s": {p.end_s:.9f}, "time": {time}, '
         f'"contents": {"null" if contents is None else json.dumps(contents)}{planned}{source}}}'
     )
-
-
-class JsonOutput:
-    """Writes to a stream that it does not own. `file`, when set, names the recording in each object."""
-
-    def __init__(self, stream: TextIO) -> None:
-        self.file: str | None = None
-        self._stream = stream
-
-    def write(self, packet: Packet) -> None:
-        self._stream.write(json_line(Report(packet, None, self.file)) + "\n")
-        self._stream.flush()
-
-    def close(self) -> None:
-        """Every line is flushed already."""

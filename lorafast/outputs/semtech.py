@@ -7,6 +7,7 @@ end in a JSON object.
 import base64
 import enum
 import json
+import math
 import re
 from dataclasses import dataclass
 from datetime import UTC
@@ -16,13 +17,19 @@ from lorafast import _checks
 from lorafast.networks import lorawan
 from lorafast.packet import Packet
 from lorafast.phy import BANDWIDTHS, MAX_LENGTH, Phy
+from lorafast.pipeline.selection import FAST_SFS, FAST_SYNC_WORD
 
 _VERSION = 2
 _HEADER_BYTES = 4
 _TMST_WRAP = 2**32
 # Semtech's forwarder lengthens a shorter preamble to this, and reads these other names of coding rates.
 _SHORTEST_PREAMBLE = 6
+# A gateway's chip sends no shorter one at SF5 and SF6.
+_FAST_PREAMBLE = 12
 _CODING_RATE_NAMES = {"2/3": "4/6", "1/2": "4/8"}
+# Thermal noise in 1 Hz, through a receiver with a noise figure of 6 dB.
+_NOISE_DBM_PER_HZ = -174 + 6
+_MODULATIONS = ("LORA", "FSK", "GFSK", "LR-FHSS")
 _DATA_RATE = re.compile(r"SF([0-9]{1,2})BW([0-9]{1,4})")
 # A data rate names its bandwidth in whole kHz, rounded down: BW62, BW812.
 _BANDWIDTH_OF_KHZ = {int(bw / 1e3): bw for bw in BANDWIDTHS}
@@ -88,8 +95,15 @@ def seconds_at(tmst: int, near_s: float) -> float:
     return (near_us + (tmst - near_us + _TMST_WRAP // 2) % _TMST_WRAP - _TMST_WRAP // 2) / 1e6
 
 
-def rxpk(packet: Packet, freq: float, chan: int) -> dict[str, object]:
-    """The record of an uplink that passed its CRC. dBFS stands for dBm."""
+def rssi_dbm(packet: Packet, offset_db: float | None) -> float:
+    """From dBFS and a measured offset; without one, as far above a usual noise floor as the SNR says."""
+    if offset_db is None:
+        return _NOISE_DBM_PER_HZ + 10 * math.log10(packet.bw_hz) + packet.snr_db
+    return packet.rssi_dbfs + offset_db
+
+
+def rxpk(packet: Packet, freq: float, chan: int, rssi_offset: float | None = None) -> dict[str, object]:
+    """The record of an uplink that passed its CRC."""
     clock = {"time": f"{packet.time.astimezone(UTC):%Y-%m-%dT%H:%M:%S.%fZ}"} if packet.time else {}
     return {
         **clock,
@@ -101,7 +115,7 @@ def rxpk(packet: Packet, freq: float, chan: int) -> dict[str, object]:
         "modu": "LORA",
         "datr": f"SF{packet.sf}BW{int(packet.bw_hz / 1e3)}",
         "codr": packet.cr,
-        "rssi": round(packet.rssi_dbfs),
+        "rssi": round(rssi_dbm(packet, rssi_offset)),
         "lsnr": round(packet.snr_db, 1),
         "size": len(packet.payload),
         "data": base64.b64encode(packet.payload).decode(),
@@ -119,8 +133,8 @@ def parse_txpk(body: bytes) -> Downlink:
     except RecursionError:
         raise ValueError("its JSON is nested too deeply") from None
     txpk = _field(root if isinstance(root, dict) else {}, "txpk", dict)
-    if _checks.choice("modu", _field(txpk, "modu", str, "LORA"), ("LORA", "FSK")) == "FSK":
-        raise Refusal("TX_FREQ", "lorafast does not send FSK")
+    if _checks.choice("modu", _field(txpk, "modu", str, "LORA").upper(), _MODULATIONS) != "LORA":
+        raise Refusal("TX_FREQ", "lorafast sends only LoRa")
     freq_mhz = _field(txpk, "freq", int | float)
     if not 0 < freq_mhz < 1e6:
         raise ValueError("freq must be in MHz")
@@ -144,18 +158,19 @@ def _payload(txpk: dict[str, Any]) -> bytes:
 
 
 def _phy(txpk: dict[str, Any]) -> Phy:
-    data_rate = _DATA_RATE.fullmatch(_field(txpk, "datr", str))
+    data_rate = _DATA_RATE.fullmatch(_field(txpk, "datr", str).upper())
     if not data_rate or int(data_rate[2]) not in _BANDWIDTH_OF_KHZ:
         raise ValueError("datr must be like SF12BW125")
-    cr = _field(txpk, "codr", str, "4/5")
+    sf, cr = int(data_rate[1]), _field(txpk, "codr", str, "4/5")
+    shortest = _FAST_PREAMBLE if sf in FAST_SFS else _SHORTEST_PREAMBLE
     return Phy(
-        sf=int(data_rate[1]),
+        sf=sf,
         bw=_BANDWIDTH_OF_KHZ[int(data_rate[2])],
         cr=_CODING_RATE_NAMES.get(cr, cr),
         crc=not _field(txpk, "ncrc", bool, False),
         implicit=_field(txpk, "nhdr", bool, False),
-        preamble=max(_field(txpk, "prea", int, 0) or Phy().preamble, _SHORTEST_PREAMBLE),
-        sync_word=lorawan.SYNC_WORD,
+        preamble=max(_field(txpk, "prea", int, 0) or Phy().preamble, shortest),
+        sync_word=FAST_SYNC_WORD if sf in FAST_SFS else lorawan.SYNC_WORD,
         inverted=_field(txpk, "ipol", bool, False),
     )
 

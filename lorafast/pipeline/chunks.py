@@ -12,18 +12,22 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
+from itertools import groupby
 from typing import Any
 
 from lorafast import _checks
-from lorafast.channels import Channel
+from lorafast._engine.copies import is_copy, symbol_s
+from lorafast.channels import Channel, Channels, as_channels
 from lorafast.packet import Packet
 from lorafast.phy import MAX_LENGTH, Phy
 from lorafast.pipeline.executors import Executor, open_executor
-from lorafast.pipeline.playback import Playback
+from lorafast.pipeline.playback import Playback, origin_of, total
+from lorafast.pipeline.selection import with_channels
+from lorafast.pipeline.source import Source, Status, Tap
 from lorafast.receiver import Stats
 from lorafast.recordings import Recording, open_recording
 
-Source = str | os.PathLike[str] | Recording
+Stored = str | os.PathLike[str] | Recording
 # Symbols read before the longest frame's header: twice the longest preamble that networks use.
 _LEAD_SYMBOLS = 64
 # A chunk is this many margins long, so that a tenth more is read than the recording holds.
@@ -49,21 +53,6 @@ def _longest_frame_s(channel: Channel) -> float:
     return Phy(sf=sf, bw=channel.bw, cr="4/8", ldro=sf > 6, preamble=_LEAD_SYMBOLS).airtime(MAX_LENGTH)
 
 
-def _symbol_s(packet: Packet) -> float:
-    return (1 << packet.sf) / packet.bw_hz
-
-
-def _repeats(packet: Packet, earlier: Packet) -> bool:
-    return (
-        all(
-            getattr(packet, name) == getattr(earlier, name)
-            for name in ("freq_hz", "offset_hz", "bw_hz", "sf")
-        )
-        and abs(packet.end_s - earlier.end_s) < _symbol_s(packet)
-        and (packet.payload == earlier.payload or not packet.crc_ok)
-    )
-
-
 @dataclass(frozen=True)
 class _Task:
     """Decodes samples `start` up to `stop` of a recording, on any worker that can open it."""
@@ -86,8 +75,8 @@ class _Task:
             return math.inf
         return (sample + self._lost_before(sample)) / self.recording.rate
 
-    def _decode(self) -> tuple[list[Packet], Counter[str]]:
-        """The packets of the chunk and its margins, and the rejections of the chunk alone."""
+    def _decode(self) -> tuple[list[Packet], Counter[str], float | None]:
+        """The packets of the chunk and its margins, the rejections of the chunk alone, and the ppm found."""
         first, last = max(self.start - self.margin, 0), self.stop + self.margin
         playback = Playback(self.recording, start=first, stop=last, threads=1, **self.settings)
         packets: list[Packet] = []
@@ -97,12 +86,12 @@ class _Task:
             if playback.position <= self.stop:
                 within = Counter(playback.stats.rejected)
                 before = within if playback.position <= self.start else before
-        return packets, within - before
+        return packets, within - before, playback.stats.ppm
 
     def __call__(self) -> Chunk:
-        packets, rejected = self._decode()
+        packets, rejected, ppm = self._decode()
         start_s, stop_s = self._edge_s(self.start), self._edge_s(self.stop)
-        own = [p for p in packets if start_s - _symbol_s(p) <= p.end_s < stop_s + _symbol_s(p)]
+        own = [p for p in packets if start_s - symbol_s(p) <= p.end_s < stop_s + symbol_s(p)]
         lost = self._lost_before(self.stop) - self._lost_before(self.start)
         stats = Stats(
             samples=self.stop - self.start,
@@ -110,6 +99,7 @@ class _Task:
             packets=0,
             crc_failed=0,
             rejected=dict(rejected),
+            ppm=ppm,
         )
         return Chunk(self.index, own, stats)
 
@@ -139,12 +129,12 @@ def _merged(tasks: Iterable[_Task], executor: AbstractContextManager[Executor]) 
 
 
 def _unreported(packets: list[Packet], earlier: list[Packet]) -> list[Packet]:
-    first_s = min((packet.end_s - _symbol_s(packet) for packet in packets), default=0.0)
+    first_s = min((packet.end_s - symbol_s(packet) for packet in packets), default=0.0)
     near = [packet for packet in earlier if packet.end_s > first_s]
-    return [packet for packet in packets if not any(_repeats(packet, other) for other in near)]
+    return [packet for packet in packets if not any(is_copy(packet, other) for other in near)]
 
 
-def _opened(source: Source, samples: dict[str, Any]) -> Recording:
+def _opened(source: Stored, samples: dict[str, Any]) -> Recording:
     recording = source if isinstance(source, Recording) else open_recording(source, **samples)
     if recording.samples is None:
         raise ValueError(f"{recording.name}: a pipe cannot be cut into chunks; save it as a file first")
@@ -152,12 +142,12 @@ def _opened(source: Source, samples: dict[str, Any]) -> Recording:
 
 
 def decode_recordings(
-    recordings: Source | Iterable[Source],
+    recordings: Stored | Iterable[Stored],
     *,
     rate: float | None = None,
     center: float | None = None,
     format: str | None = None,
-    channels: Channel | Iterable[Channel] | None = None,
+    channels: Channels = None,
     threads: int | None = None,
     cluster: str | None = None,
     chunk_s: float | None = None,
@@ -183,8 +173,41 @@ def decode_recordings(
         chunk_s = _checks.number("chunk_s", chunk_s, 0.1, 1e9)
     sources = [recordings] if isinstance(recordings, str | os.PathLike | Recording) else recordings
     opened = [_opened(source, {"rate": rate, "center": center, "format": format}) for source in sources]
+    settings = with_channels(settings | {"channels": channels})
+    settings["channels"] = as_channels(settings["channels"])
     for recording in opened:
-        channels = Playback(recording, channels=channels).channels  # Refuses channels that do not fit.
-    settings["channels"] = channels
+        Playback(recording, channels=settings["channels"])  # Refuses channels that do not fit.
     tasks = (task for index, each in enumerate(opened) for task in _cut(index, each, chunk_s, settings))
     return _merged(tasks, open_executor(threads, cluster))
+
+
+class _Chunked:
+    """The chunks of one recording as a Source. Their samples stay with the workers."""
+
+    def __init__(self, recording: Recording, chunks: Iterable[Chunk]) -> None:
+        self.origin = origin_of(recording)
+        self._chunks, self._stats, self._stopped = chunks, total([]), False
+
+    @property
+    def seconds(self) -> float:
+        return (self._stats.samples + self._stats.lost_samples) / self.origin.rate
+
+    @property
+    def status(self) -> Status:
+        return Status(stats=self._stats, seconds=self.seconds, lost_samples=self._stats.lost_samples)
+
+    def batches(self, tap: Tap | None = None) -> Iterator[list[Packet]]:
+        for chunk in self._chunks:
+            self._stats = total([self._stats, chunk.stats])
+            yield chunk.packets
+            if self._stopped:
+                return
+
+    def stop(self) -> None:
+        self._stopped = True
+
+
+def sources_on(cluster: str, recordings: list[Recording], **settings: Any) -> Iterator[Source]:
+    """A source for each recording, in turn. The cluster works ahead on those that follow."""
+    chunks = decode_recordings(recordings, cluster=cluster, **settings)
+    return (_Chunked(recordings[index], run) for index, run in groupby(chunks, lambda chunk: chunk.index))

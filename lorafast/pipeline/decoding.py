@@ -1,13 +1,12 @@
 """`decode`: the packets of an array or a recording, in one call."""
 
 import os
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lorafast.channels import Channel
+from lorafast.channels import Channels
 from lorafast.packet import Packet
 from lorafast.pipeline.playback import Playback
 from lorafast.pipeline.selection import with_channels
@@ -21,7 +20,7 @@ def decode(
     *,
     center: float | None = None,
     format: str | None = None,
-    channels: Channel | Iterable[Channel] | None = None,
+    channels: Channels = None,
     **settings: Any,
 ) -> list[Packet]:
     """Every packet in an array of samples, or in the recording at a path.

@@ -1,17 +1,20 @@
 """Feeds a recording to receivers: a new one wherever the recorder retuned."""
 
 import logging
+import math
 import sys
+import time
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from dataclasses import fields, replace
 from itertools import groupby
 from typing import TYPE_CHECKING, Any, Protocol
 
 from lorafast._text import with_prefix
-from lorafast.channels import Channel, fits
+from lorafast.channels import Channel, Channels, as_channels, fits
 from lorafast.packet import Packet
-from lorafast.recordings.formats import Block
+from lorafast.pipeline.source import Origin, Status, Tap
+from lorafast.recordings.formats import Samples
 from lorafast.recordings.header import Capture, File, later
 from lorafast.recordings.recording import Recording
 
@@ -20,10 +23,12 @@ if TYPE_CHECKING:
 
 _LOG = logging.getLogger(__name__)
 _Span = tuple[Capture, int, int]
+# The load is averaged over about this much of the samples.
+_LOAD_S = 2.0
 
 
 class _SampleSink(Protocol):
-    def write(self, block: Block) -> None: ...
+    def write(self, block: Samples) -> None: ...
 
     def skip(self, samples: int) -> None: ...
 
@@ -45,16 +50,31 @@ def _misfit(recording: Recording, channel: Channel) -> str:
 def total(parts: "list[Stats]") -> "Stats":
     from lorafast.receiver import Stats
 
-    counts = ("samples", "lost_samples", "packets", "crc_failed")
+    counts = [field.name for field in fields(Stats) if field.type in (int, "int")]
+    sums: dict[str, Any] = {name: sum(getattr(part, name) for part in parts) for name in counts}
     rejected = sum((Counter(part.rejected) for part in parts), Counter[str]())
-    sums = {name: sum(getattr(part, name) for part in parts) for name in counts}
-    return Stats(**sums, rejected=dict(rejected))
+    ppm = next((part.ppm for part in reversed(parts) if part.ppm is not None), None)
+    return Stats(**sums, rejected=dict(rejected), ppm=ppm)
+
+
+def origin_of(
+    recording: Recording, start: int = 0, stop: int | None = None, *, swap_iq: bool = False
+) -> Origin:
+    last = recording.samples if recording.samples is None or stop is None else min(stop, recording.samples)
+    return Origin(
+        name=recording.name,
+        rate=recording.rate,
+        center=recording.center,
+        start_time=recording.start_time,
+        samples=None if last is None else max(last - start, 0),
+        swap_iq=swap_iq,
+    )
 
 
 class Playback:
-    """The packets of a recording from sample `start` up to `stop`, timed from its first sample.
+    """A Source: the packets of a recording from sample `start` up to `stop`, timed from its first sample.
 
-    `receiver` is the class to decode with, and takes `settings`. `copy`, once set, gets every sample read.
+    `receiver` is the class to decode with, and takes `settings`.
     A block is the size that runs fastest, but at most `largest_block`.
     """
 
@@ -64,7 +84,7 @@ class Playback:
         *,
         start: int = 0,
         stop: int | None = None,
-        channels: Channel | Iterable[Channel] | None = None,
+        channels: Channels = None,
         receiver: "Callable[..., Receiver] | None" = None,
         largest_block: int = sys.maxsize,
         **settings: Any,
@@ -75,9 +95,7 @@ class Playback:
         self.copy: _SampleSink | None = None
         self.position = start
         """The index of the next sample to read."""
-        self.channels = list(channels) if isinstance(channels, Iterable) else [channels or Channel()]
-        if not self.channels or not all(isinstance(channel, Channel) for channel in self.channels):
-            raise ValueError(f"channels must be a Channel or several, not {channels!r}")
+        self.channels = list(as_channels(channels))
         self._range, self._make, self._settings = (start, stop), receiver or Receiver, settings
         self._largest_block = largest_block
         self._centers = {capture.center for capture in recording.captures}
@@ -87,13 +105,17 @@ class Playback:
         # Of each receiver that has finished only the counts are kept.
         self._parts: list[Stats | Receiver] = []
         self._copied = start
+        self._tap: Tap | None = None
+        self._busy_s = self._span_s = self.seconds = 0.0
+        self.origin = origin_of(recording, start, stop, swap_iq=bool(settings.get("swap_iq")))
 
     def __iter__(self) -> Iterator[Packet]:
         for packets in self.batches():
             yield from packets
 
-    def batches(self) -> Iterator[list[Packet]]:
+    def batches(self, tap: Tap | None = None) -> Iterator[list[Packet]]:
         """What each block gave, which is mostly nothing."""
+        self._tap = tap
         with self.recording.open() as file:
             spans = self.recording.spans(*self._range)
             for center, run in groupby(spans, lambda span: span[0].center):
@@ -114,6 +136,11 @@ class Playback:
         from lorafast.receiver import Stats
 
         return total([part if isinstance(part, Stats) else part.stats for part in self._parts])
+
+    @property
+    def status(self) -> Status:
+        stats, load = self.stats, self._busy_s / self._span_s if self._span_s else 0.0
+        return Status(stats=stats, seconds=self.seconds, load=load, lost_samples=stats.lost_samples)
 
     def _fitting(self, center: float | None) -> list[Channel]:
         placed = [channel for channel in self.channels if center is not None or channel.freq is None]
@@ -155,15 +182,26 @@ class Playback:
                 self.copy.skip(missed)
             self._copied = last + lost
             for block in self.recording.span_blocks(file, size, capture, self.position, last):
-                self.position += len(block)
-                yield receiver.feed(block)
+                first, self.position = self.position + lost, self.position + len(block)
+                self.seconds = (self.position + lost) / self.recording.rate
+                if self._tap and len(block):
+                    self._tap(first, block)
+                yield self._timed_feed(receiver, block)
                 if self.copy:
                     self.copy.write(block)
                 if self._stopped:
                     return
 
+    def _timed_feed(self, receiver: "Receiver", block: Samples) -> list[Packet]:
+        began, seconds = time.perf_counter(), len(block) / self.recording.rate
+        packets, fading = receiver.feed(block), math.exp(-seconds / _LOAD_S)
+        self._busy_s = self._busy_s * fading + time.perf_counter() - began
+        self._span_s = self._span_s * fading + seconds
+        return packets
+
     def _moved(self, packet: Packet, origin_s: float) -> Packet:
         end_s = packet.end_s + origin_s
         given = self._settings.get("start_time")
-        time = later(given, end_s) if given else self.recording.time_at(end_s)
-        return replace(packet, start_s=packet.start_s + origin_s, end_s=end_s, time=time)
+        when = later(given, end_s) if given else self.recording.time_at(end_s)
+        detail = packet.detail and replace(packet.detail, start_s=packet.detail.start_s + origin_s)
+        return replace(packet, start_s=packet.start_s + origin_s, end_s=end_s, time=when, detail=detail)

@@ -5,17 +5,16 @@ from dataclasses import fields, replace
 from itertools import islice
 from typing import Any
 
-from lorafast.channels import Channel
+from lorafast.channels import MAX_CHANNELS, Channel, as_channels
 
 _KEYWORDS = frozenset({"channels", "plan", "sf", *(field.name for field in fields(Channel))})
-# More than a receiver takes, so that it is the one to refuse an endless list.
-_MOST = 1 << 14
+FAST_SFS, FAST_SYNC_WORD = (5, 6), 0x12
 
 
 def _each(value: Any) -> list[Any]:
     """None, one value or several, as a list."""
     if isinstance(value, Iterable) and not isinstance(value, str) and getattr(value, "ndim", None) != 0:
-        return list(islice(value, _MOST))
+        return list(islice(value, MAX_CHANNELS + 1))
     return [] if value is None else [value]
 
 
@@ -27,18 +26,33 @@ def _planned(names: Any) -> list[Channel]:
     return [channel for name in _each(names) for channel in plan(name)]
 
 
-def _placed(channels: Any, plan: Any, freq: Any, offset: Any) -> list[Any]:
+def _changed(channels: Iterable[Channel], changes: list[dict[str, Any]]) -> list[Channel]:
+    """Each channel with each of the changes."""
+    return [replace(channel, **change) for channel in channels for change in changes or [{}]]
+
+
+def _placed(channels: Any, plan: Any, freq: Any, offset: Any) -> list[Channel]:
     places = [{"freq": each} for each in _each(freq)] + [{"offset": each} for each in _each(offset)]
-    if channels is None and plan is None and not places:
-        return [Channel()]
-    if channels is None:
+    if channels is None and plan is not None:
         return _planned(plan) + [Channel(**place) for place in places]
-    return _changed(_each(channels), places or [{}]) + _planned(plan)
+    return _changed(as_channels(channels), places) + _planned(plan)
 
 
-def _changed(channels: list[Any], changes: list[dict[str, Any]]) -> list[Any]:
-    """Each channel with each of the changes. What is no Channel is left for the receiver to refuse."""
-    return [replace(c, **change) if isinstance(c, Channel) else c for c in channels for change in changes]
+def with_fast_lorawan(channels: list[Channel], *, on_uplinks: bool = False) -> list[Channel]:
+    """LoRaWAN has another sync word at SF5 and SF6. Add a channel for it to each that listens for those.
+
+    With `on_uplinks`, add one to each uplink channel of 125 kHz, as a gateway's chip does.
+    """
+    from lorafast.networks.lorawan import SYNC_WORD
+
+    added = []
+    for channel in channels:
+        sfs, iq = tuple(sf for sf in channel.sfs if sf in FAST_SFS), channel.iq
+        if on_uplinks and not sfs and channel.bw == 125e3 and iq != "inverted":
+            sfs, iq = FAST_SFS, "normal"
+        if sfs and channel.sync_word == SYNC_WORD:
+            added.append(replace(channel, sfs=sfs, iq=iq, sync_word=FAST_SYNC_WORD))
+    return channels + added
 
 
 def select_channels(
@@ -50,7 +64,7 @@ def select_channels(
     bw: Any = None,
     sf: Any = None,
     **changes: Any,
-) -> Any:
+) -> list[Channel]:
     """The channels of `plan`, and one at each `freq` and `offset`; with none of those, one at the centre.
 
     `channels` are taken too, and moved by `freq` or `offset`. Each is then listened to at each `bw`, for
@@ -60,8 +74,9 @@ def select_channels(
         if "sfs" in changes:
             raise ValueError("sf and sfs are the same setting; give one")
         changes["sfs"] = sf
-    widths = [{"bw": each} for each in _each(bw)] or [{}]
-    return _changed(_placed(channels, plan, freq, offset), [changes | width for width in widths])
+    widths = [changes | {"bw": each} for each in _each(bw)] or [changes]
+    chosen = _changed(_placed(channels, plan, freq, offset), widths)
+    return list(as_channels(chosen if "sync_word" in changes or plan is None else with_fast_lorawan(chosen)))
 
 
 def with_channels(settings: dict[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """What a run gives to each place that its packets go."""
 
 from collections.abc import Mapping, Sequence
+from datetime import datetime
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from lorafast.packet import Packet
@@ -19,6 +20,8 @@ class Report(NamedTuple):
     """Its recording, in a run over several."""
     preset: tuple[str, int] | None = None
     """Its Meshtastic preset and slot, in a run on such a plan."""
+    arrived: datetime | None = None
+    """When its end came through a pipe, by the computer's clock."""
 
 
 class Sink:
@@ -49,6 +52,18 @@ class Sink:
 
     def end(self) -> None:
         """The source has given its last packet."""
+
+    @property
+    def congested(self) -> bool:
+        """It holds so many packets back that a source which can wait should wait."""
+        return False
+
+    def drain(self, timeout_s: float) -> bool:
+        """Wait at most so long for what it holds back to be passed on, and tell whether that is done."""
+        return True
+
+    def discard(self) -> None:
+        """Count what it holds back as dropped: a signal has come, and the run waits no longer."""
 
     def close(self) -> None:
         """Finish. A second call does nothing."""

@@ -55,6 +55,10 @@ class Source(Protocol):
     def origin(self) -> Origin: ...
 
     @property
+    def seconds(self) -> float:
+        """How much has come, lost samples included. Unlike `status`, it costs nothing."""
+
+    @property
     def status(self) -> Status: ...
 
     def batches(self, tap: Tap | None = None) -> Iterator[list[Packet]]:

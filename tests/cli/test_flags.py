@@ -45,7 +45,7 @@ def test_no_flag_of_any_command_loses_its_first_value(name):
             try:
                 words = repeats.merged(command, [option.opts[0], "11", option.opts[-1], "12"])
             except click.UsageError as refusal:
-                assert "11 and 12" in refusal.message
+                assert "takes one value" in refusal.message
             else:
                 assert words[1::2] in (["11,12"], ["11", "12"])
 
@@ -53,7 +53,7 @@ def test_no_flag_of_any_command_loses_its_first_value(name):
 def test_refused_repeat_makes_no_file(run, tmp_path):
     result = run("tx a.wav --text hi --sf 7 --sf 9")
     assert (result.status, list(tmp_path.iterdir())) == (2, [])
-    assert "--sf takes one value, but was given 7 and 9" in result.err
+    assert "--sf takes one value, but was given several" in result.err
 
 
 def test_value_that_looks_like_a_flag_is_no_repeat(run):

@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 import pytest
 
 from lorafast import Packet
+from lorafast.pipeline.sink import Report
 
 # An unconfirmed LoRaWAN uplink from device 26011BDA, with frame counter 7 and "hello" on port 1.
 UPLINK = Packet(
@@ -35,6 +36,12 @@ UPLINK = Packet(
 @pytest.fixture
 def uplink():
     return lambda **changes: replace(UPLINK, **changes)
+
+
+@pytest.fixture
+def heard(uplink):
+    """The same, as a sink takes it."""
+    return lambda **changes: [Report(uplink(**changes))]
 
 
 class Server:

@@ -8,7 +8,8 @@ from contextlib import closing
 import pytest
 
 from lorafast import RecordingError
-from lorafast.outputs.pcap import PcapOutput
+from lorafast.outputs.pcap import PcapSink
+from lorafast.pipeline.sink import Report
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs named pipes and file size limits")
 
@@ -38,9 +39,9 @@ def records(data):
 
 
 def written(path, *packets):
-    with closing(PcapOutput(path)) as pcap:
+    with closing(PcapSink(path)) as pcap:
         for packet in packets:
-            pcap.write(packet)
+            pcap.write([Report(packet)])
     return path.read_bytes()
 
 
@@ -91,27 +92,55 @@ def test_an_existing_file_is_replaced_only_when_asked(tmp_path):
     path = tmp_path / "a.pcap"
     path.write_text("precious")
     with pytest.raises(RecordingError, match="--overwrite"):
-        PcapOutput(path)
+        PcapSink(path)
     assert path.read_text() == "precious"
-    PcapOutput(path, overwrite=True).close()
+    PcapSink(path, overwrite=True).close()
     assert records(path.read_bytes()) == []
+
+
+@pytest.mark.parametrize("torn", ["whole", "in the header", "in the payload", "zeros"])
+def test_a_restart_adds_to_the_file_whatever_its_end(tmp_path, uplink, torn):
+    path = tmp_path / "a.pcap"
+    before = written(path, uplink(payload=b"one"))
+    record = before[24:]
+    tails = {"whole": b"", "in the header": record[:9], "in the payload": record[:-1], "zeros": bytes(999)}
+    path.write_bytes(before + tails[torn])
+    after = written(path, uplink(payload=b"two"))
+    assert [record[15:] for _, record in records(after)] == [b"one", b"two"]
+
+
+def test_wireshark_reads_a_file_that_was_added_to(tmp_path, uplink, tshark):
+    for sf in (7, 8):
+        written(tmp_path / "a.pcap", uplink(sf=sf))
+    assert tshark(tmp_path / "a.pcap", "loratap.channel.sf") == [["7"], ["8"]]
+
+
+@pytest.mark.parametrize(("place", "spoilt"), [(20, b"\1\0"), (33, b"\xff"), (24, bytes(16))])
+def test_another_link_type_or_a_damaged_middle_is_left_alone(tmp_path, uplink, place, spoilt):
+    path = tmp_path / "a.pcap"
+    data = bytearray(written(path, uplink(), uplink()))
+    data[place : place + len(spoilt)] = spoilt
+    path.write_bytes(data)
+    with pytest.raises(RecordingError, match="--overwrite"):
+        PcapSink(path)
+    assert path.read_bytes() == data
 
 
 def test_a_missing_folder_is_named(tmp_path):
     with pytest.raises(RecordingError, match=r"nowhere.*No such file"):
-        PcapOutput(tmp_path / "nowhere" / "a.pcap")
+        PcapSink(tmp_path / "nowhere" / "a.pcap")
 
 
 @posix_only
 def test_a_named_pipe_gets_each_packet_at_once_until_its_reader_leaves(tmp_path, uplink):
     os.mkfifo(tmp_path / "live")
     reader = os.open(tmp_path / "live", os.O_RDONLY | os.O_NONBLOCK)
-    with closing(PcapOutput(tmp_path / "live")) as pcap:
-        pcap.write(uplink())
+    with closing(PcapSink(tmp_path / "live")) as pcap:
+        pcap.write([Report(uplink())])
         assert len(records(os.read(reader, 4096))) == 1
         os.close(reader)
         with pytest.raises(BrokenPipeError):
-            pcap.write(uplink())
+            pcap.write([Report(uplink())])
 
 
 @posix_only
@@ -121,7 +150,7 @@ def test_a_full_disk_leaves_only_whole_records(tmp_path, uplink):
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (200, limits[1]))
     try:
-        with pytest.raises(RecordingError, match=r"a\.pcap: File too large"):
+        with pytest.raises(OSError, match=r"File too large.*a\.pcap"):
             written(tmp_path / "a.pcap", *[uplink()] * 9)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)

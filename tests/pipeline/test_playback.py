@@ -76,6 +76,11 @@ def test_range_is_timed_from_the_start_of_the_recording(sigmf_pair):
     assert ends(packets) == clock(packets) == [0.12]
 
 
+def test_detail_is_timed_like_its_packet(sigmf_pair):
+    [packet] = Playback(open_recording(sigmf_pair(slots(b"a", b"b"))), start=SLOT, detail=True)
+    assert packet.detail.start_s[-1] == pytest.approx(packet.end_s - 128 / 125e3, abs=1e-5)
+
+
 def test_damaged_end_loses_no_packet_before_it(sigmf_pair, monkeypatch):
     recording = open_recording(sigmf_pair(lf.modulate(b"a", rate=RATE).tobytes()))
     sound = type(recording).span_blocks
