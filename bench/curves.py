@@ -61,6 +61,7 @@ def draw(panels: Mapping[str, Mapping[str, Curve]], path: Path) -> None:
         if len(ends) == 2 and math.isfinite(sum(ends)):
             arrow = {"arrowstyle": "<->", "shrinkA": 0, "shrinkB": 0}
             axes.annotate("", (ends[0], LOSS), (ends[1], LOSS), arrowprops=arrow)
+            axes.update_datalim([(end, LOSS) for end in ends])
             axes.text(sum(ends) / 2, 1.15 * LOSS, f"{ends[1] - ends[0]:.1f} dB", ha="center")
         axes.set(title=title, xlabel="SNR in 125 kHz (dB)", yscale="log", ylim=(_LOWEST, 1.15))
         axes.locator_params(axis="x", integer=True, nbins=6)

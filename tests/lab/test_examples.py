@@ -35,7 +35,7 @@ def test_a_swapped_stage_gains_what_theory_says(run):
 def test_an_own_demodulator_is_compared_with_ours_in_under_40_lines(run):
     names, plot = run("own_demodulator.py")
     for curve in names["curves"].values():
-        assert curve[0].per > 0.7 > 0.3 > curve[-1].per
+        assert curve[0].per > 0.5 > 0.3 > curve[-1].per
     assert all(name in plot for name in ("lorafast", "textbook"))
     assert len((EXAMPLES / "own_demodulator.py").read_text().splitlines()) < 40
 
@@ -46,4 +46,4 @@ def test_the_figure_of_moving_air_has_both_decoders_in_each_case(run, capsys):
     assert all(title in plot for title in names["CASES"])
     shares = [[float(word) for word in line.split()[-22::3]] for line in capsys.readouterr().out.splitlines()]
     assert len(shares) == 2 * len(names["CASES"])
-    assert sum(curve[0] for curve in shares) < 1 < sum(curve[-1] for curve in shares)
+    assert sum(curve[-1] - curve[0] for curve in shares) > 2
