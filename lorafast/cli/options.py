@@ -218,7 +218,7 @@ class ChannelFlags:
             raise ValueError(
                 "--auto hears the whole band around --center; leave out --freq, --offset and --plan"
             )
-        places = {"plan": self.plan or None, "freq": self.freqs, "offset": self.offsets}
+        places = {"plan": self.plan or None, "freq": self.freqs or None, "offset": self.offsets or None}
         return select_channels("auto" if auto else None, **places, **self.settings)
 
 

@@ -50,6 +50,8 @@ def _channels(listen: options.ChannelFlags, auto: bool, sinks: SinkFlags) -> lis
     from lorafast.pipeline.selection import with_fast_lorawan
 
     channels = listen.channels(auto=auto)
+    if sinks.forward is not None and auto:
+        _LOG.warning("--auto forwards each carrier as measured, and a server wants its channel: use --plan")
     if sinks.forward is not None and not {"sfs", "sync_word"} & listen.settings.keys():
         return with_fast_lorawan(channels, on_uplinks=True)
     return channels

@@ -1,5 +1,7 @@
 """The SOURCE words of `rx`: each is opened, introduced, poured into the sinks, and summed up."""
 
+import os
+import re
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -25,6 +27,10 @@ from lorafast.recordings.sigmf import files_of
 
 # What `scan` must be told too, to hear what this radio heard.
 _SCAN_SETTINGS = ("gain", "antenna", "port", "clock_source", "time_source")
+# SCHEME:..., HOST:PORT, or a radio's name without its colon. One letter and a colon is a drive.
+_NO_FILE_NAME = re.compile(
+    r"[a-z][a-z0-9_+-]+:|[\w.-]+:\d+$|(rtl[_-]?(sdr|tcp)?|uhd|usrp|soapy|sim|hackrf|airspy|lime|pluto)$", re.I
+)
 
 
 @dataclass
@@ -131,6 +137,7 @@ class Job:
         first_words: dict[Path | None, str] = {}
         for word in self.words:
             with self._carrying_on():
+                _refuse_unknown_kind(word)
                 recordings = open_recordings(word, **self.samples)
                 if self.flags.record is not None and len(recordings) > 1:
                     raise ValueError(f"{word} holds several recordings, and --record keeps one")
@@ -156,6 +163,15 @@ class Job:
             raise ValueError(f"{recording.name} has several centre frequencies, and --record keeps one")
         if self.flags.annotate and not self.flags.record:
             check_annotatable(recording)
+
+
+def _refuse_unknown_kind(word: str) -> None:
+    """A word that is no file, and looks like an address or a radio's name, is told which sources exist."""
+    if _NO_FILE_NAME.match(word) and not os.path.lexists(word):
+        raise LorafastError(
+            f"{word}: a source is a file, - for stdin, or a radio: rtlsdr:[SERIAL], rtl_tcp:HOST:PORT,"
+            " uhd:ARGS, soapy:ARGS or sim:. For any other, pipe its samples to stdin"
+        )
 
 
 def _pour(run: Run, source: Source, file: str | None = None) -> tuple[Status, KeyboardInterrupt | None]:

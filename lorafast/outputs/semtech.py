@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 from lorafast import _checks
 from lorafast.networks import lorawan
 from lorafast.packet import Packet
-from lorafast.phy import BANDWIDTHS, MAX_LENGTH, Phy
+from lorafast.phy import BANDWIDTHS, LONG_CODING_RATES, MAX_LENGTH, Phy
 from lorafast.pipeline.selection import FAST_SFS, FAST_SYNC_WORD
 
 _VERSION = 2
@@ -24,7 +24,7 @@ _HEADER_BYTES = 4
 _TMST_WRAP = 2**32
 # Semtech's forwarder lengthens a shorter preamble to this, and reads these other names of coding rates.
 _SHORTEST_PREAMBLE = 6
-# A gateway's chip sends no shorter one at SF5 and SF6.
+# What an SX126x asks for at SF5 and SF6.
 _FAST_PREAMBLE = 12
 _CODING_RATE_NAMES = {"2/3": "4/6", "1/2": "4/8"}
 # Thermal noise in 1 Hz, through a receiver with a noise figure of 6 dB.
@@ -162,14 +162,16 @@ def _phy(txpk: dict[str, Any]) -> Phy:
     if not data_rate or int(data_rate[2]) not in _BANDWIDTH_OF_KHZ:
         raise ValueError("datr must be like SF12BW125")
     sf, cr = int(data_rate[1]), _field(txpk, "codr", str, "4/5")
-    shortest = _FAST_PREAMBLE if sf in FAST_SFS else _SHORTEST_PREAMBLE
+    if cr in LONG_CODING_RATES:
+        raise Refusal("TX_FREQ", "lorafast does not send downlinks with the long interleaver")
+    usual = _FAST_PREAMBLE if sf in FAST_SFS else Phy().preamble
     return Phy(
         sf=sf,
         bw=_BANDWIDTH_OF_KHZ[int(data_rate[2])],
         cr=_CODING_RATE_NAMES.get(cr, cr),
         crc=not _field(txpk, "ncrc", bool, False),
         implicit=_field(txpk, "nhdr", bool, False),
-        preamble=max(_field(txpk, "prea", int, 0) or Phy().preamble, shortest),
+        preamble=max(_field(txpk, "prea", int, 0) or usual, _SHORTEST_PREAMBLE),
         sync_word=FAST_SYNC_WORD if sf in FAST_SFS else lorawan.SYNC_WORD,
         inverted=_field(txpk, "ipol", bool, False),
     )

@@ -159,6 +159,3 @@ def open_executor(threads: int | None, cluster: str | None) -> AbstractContextMa
     if threads is not None:
         raise ValueError("threads is for this machine; a cluster uses all the threads of its workers")
     return _cluster(cluster)
-
-
-Workers, open_workers = Executor, open_executor

@@ -11,10 +11,12 @@ _KEYWORDS = frozenset({"channels", "plan", "sf", *(field.name for field in field
 FAST_SFS, FAST_SYNC_WORD = (5, 6), 0x12
 
 
-def _each(value: Any) -> list[Any]:
+def _each(name: str, value: Any) -> list[Any]:
     """None, one value or several, as a list."""
     if isinstance(value, Iterable) and not isinstance(value, str) and getattr(value, "ndim", None) != 0:
-        return list(islice(value, MAX_CHANNELS + 1))
+        if values := list(islice(value, MAX_CHANNELS + 1)):
+            return values
+        raise ValueError(f"{name} must hold at least one value")
     return [] if value is None else [value]
 
 
@@ -23,7 +25,7 @@ def _planned(names: Any) -> list[Channel]:
         return []
     from lorafast.networks import plan
 
-    return [channel for name in _each(names) for channel in plan(name)]
+    return [channel for name in _each("plan", names) for channel in plan(name)]
 
 
 def _changed(channels: Iterable[Channel], changes: list[dict[str, Any]]) -> list[Channel]:
@@ -32,7 +34,9 @@ def _changed(channels: Iterable[Channel], changes: list[dict[str, Any]]) -> list
 
 
 def _placed(channels: Any, plan: Any, freq: Any, offset: Any) -> list[Channel]:
-    places = [{"freq": each} for each in _each(freq)] + [{"offset": each} for each in _each(offset)]
+    places = [{"freq": each} for each in _each("freq", freq)] + [
+        {"offset": each} for each in _each("offset", offset)
+    ]
     if channels is None and plan is not None:
         return _planned(plan) + [Channel(**place) for place in places]
     return _changed(as_channels(channels), places) + _planned(plan)
@@ -74,7 +78,7 @@ def select_channels(
         if "sfs" in changes:
             raise ValueError("sf and sfs are the same setting; give one")
         changes["sfs"] = sf
-    widths = [changes | {"bw": each} for each in _each(bw)] or [changes]
+    widths = [changes | {"bw": each} for each in _each("bw", bw)] or [changes]
     chosen = _changed(_placed(channels, plan, freq, offset), widths)
     return list(as_channels(chosen if "sync_word" in changes or plan is None else with_fast_lorawan(chosen)))
 

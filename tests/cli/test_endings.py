@@ -13,6 +13,7 @@ import lorafast as lf
 from lorafast.recordings import open_recording
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and pipes")
+SLOW = pytest.mark.slow
 RX = "rx - --rate 125k --sf 7"
 
 
@@ -25,7 +26,9 @@ def next_line(stream):
     return stream.readline()
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, pytest.param(signal.SIGTERM, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "number", ["SIGHUP", pytest.param("SIGINT", marks=SLOW), pytest.param("SIGTERM", marks=SLOW)]
+)
 def test_open_pipe_gives_packets_at_once_and_a_signal_ends_it_cleanly(start, tmp_path, number):
     process = start(f"{RX} --pcap a.pcap --record a.wav")
     # Far less than a block, in a single write: the second frame ends on the last sample.
@@ -35,11 +38,54 @@ def test_open_pipe_gives_packets_at_once_and_a_signal_ends_it_cleanly(start, tmp
     while open_recording(tmp_path / "a.wav").samples < len(samples) // 8:
         assert process.poll() is None
         time.sleep(0.01)
-    process.send_signal(number)
+    process.send_signal(getattr(signal, number))
     assert process.wait(60) == 0
     assert b'"in flight"' in process.stdout.read()
     assert b"2 packets" in process.stderr.read().splitlines()[-1]
     assert (tmp_path / "a.pcap").read_bytes().endswith(b"in flight")
+    assert int.from_bytes((tmp_path / "a.pcap").read_bytes()[24:28], "little") == pytest.approx(
+        time.time(), abs=300
+    )
+
+
+@pytest.fixture
+def stalled():
+    """A full pipe that nobody reads."""
+    reader, writer = os.pipe()
+    os.set_blocking(writer, False)
+    os.write(writer, bytes(1 << 20))
+    os.set_blocking(writer, True)
+    with open(reader), open(writer, "w"):
+        yield writer
+
+
+def wait_for(process, path, end):
+    while not (path.exists() and path.read_bytes().endswith(end)):
+        assert process.poll() is None
+        time.sleep(0.02)
+
+
+@SLOW
+@pytest.mark.parametrize(("source", "status"), [("-", 0), ("a.cf32", 128 + signal.SIGTERM)])
+def test_stalled_stdout_holds_up_no_other_sink_and_no_signal(start, tmp_path, stalled, source, status):
+    samples = frame(b"one") + frame(b"two")
+    (tmp_path / "a.cf32").write_bytes(samples)
+    process = start(f"rx {source} --rate 125k --sf 7 --pcap a.pcap", stdout=stalled)
+    if source == "-":
+        process.stdin.write(samples)
+    wait_for(process, tmp_path / "a.pcap", b"two")
+    process.terminate()
+    assert process.wait(60) == status
+    assert b"stdout dropped 2 packets" in process.stderr.read()
+
+
+@SLOW
+def test_under_nohup_a_hangup_changes_nothing(start, tmp_path):
+    process = start(f"{RX} --pcap a.pcap", preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_IGN))
+    for text in (b"one", b"two", b"three"):
+        process.stdin.write(frame(text))
+        wait_for(process, tmp_path / "a.pcap", text)
+        process.send_signal(signal.SIGHUP)
 
 
 @pytest.mark.slow

@@ -140,6 +140,13 @@ def test_rejected_frame_has_a_reason_and_a_next_step(run):
         ("a.cf32 --rate 1M --record there --pcap b.pcap", 1, "there exists"),
         ("a.cf32 --rate 1M --transmit", 2, "for --forward"),
         ("a.cf32 --rate 1M --crc-trials 999 --pcap b.pcap", 2, "--crc-trials must be"),
+        ("udp://127.0.0.1:7355 --rate 1M", 1, "- for stdin"),
+        ("127.0.0.1:1234 --freq 868M", 1, "rtl_tcp:HOST:PORT"),
+        ("hackrf --freq 868M", 1, "soapy:ARGS"),
+        ("a.cf32 --rate 1M --auto --freq 868M", 2, "leave out --freq"),
+        ("a.cf32 --rate 1M --ppm 5000", 2, "--ppm must be"),
+        ("a.cf32 --rate 1M --implicit 256", 2, "--implicit"),
+        ("a.cf32 --rate 1M --keys there --pcap b.pcap", 2, "there"),
         ("a.cf32 sim:", 2, "the only source"),
         ("absent.cf32 --rate 1M --pcap b.pcap", 1, "absent.cf32: No such file"),
     ],
@@ -152,6 +159,32 @@ def test_mistake_is_named_and_changes_no_file(run, words, status, cause):
     assert (result.status, result.out) == (status, "")
     assert cause in result.err
     assert {path.name: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_swapped_source_is_mirrored_back(run):
+    run("tx a.cf32 --text hi --freq 868.3M --center 868.1M")
+    np.fromfile("a.cf32", np.float32).reshape(-1, 2)[:, ::-1].tofile("b.cf32")
+    [packet] = run("rx b.cf32 --rate 1M --center 868.1M --freq 868.3M --swap-iq --json").packets
+    assert (packet["payload"], packet["inverted"]) == ("6869", False)
+
+
+def test_keys_open_the_contents_in_the_line_and_in_json(run):
+    uplink = "40f17dbe4900020001954378762b11ff0d"
+    keys = 'nwk_s_key = "44024241ed4ce9a68c6a8bc055233fd3", '
+    keys += 'app_s_key = "ec925802ae430ca77fd3dd73cb2cc588"'
+    Path("keys.toml").write_text(f'lorawan = [{{ dev_addr = "49be7df1", {keys} }}]')
+    run(f"tx a.wav --rate 250k --sync-word 0x34 --hex {uplink}")
+    assert run("rx a.wav --json").packets[0]["contents"]["encrypted"] is True
+    assert run("rx a.wav --json --keys keys.toml").packets[0]["contents"]["data"] == b"test".hex()
+    assert "lorawan uplink from 49be7df1" in run("rx a.wav").out
+
+
+@pytest.mark.parametrize(
+    ("flags", "texts"), [("", []), ("--sf 5-12", ["fast"]), ("--sf 5 --sync-word 0x34", [])]
+)
+def test_lorawan_plan_hears_sf5_on_its_own_sync_word(run, flags, texts):
+    run("tx a.wav --text fast --sf 5 --sync-word 0x12 --rate 250k --freq 868.1M")
+    assert run(f"rx a.wav --plan EU868:up --json {flags}").texts == texts
 
 
 def test_pipe_is_recorded_and_annotated(run):
@@ -181,11 +214,13 @@ def test_pcap_on_stdout_moves_the_lines_to_stderr(run):
 
 
 def test_file_is_forwarded(run):
-    run("tx a.wav --text hello --rate 250k --freq 868.1M")
+    run("tx a.wav --text hello --rate 250k --freq 868.1M --sf 6")
     with socket.socket(type=socket.SOCK_DGRAM) as server:
         server.bind(("127.0.0.1", 0))
         server.settimeout(10)
-        run(f"rx a.wav --forward 127.0.0.1:{server.getsockname()[1]} --gateway-eui 0102030405060708")
+        run(
+            f"rx a.wav --plan EU868 --forward 127.0.0.1:{server.getsockname()[1]} --gateway-eui 0102030405060708"
+        )
         while b"rxpk" not in (datagram := server.recv(4096)):
             pass
     assert datagram[4:12] == bytes(range(1, 9))

@@ -202,6 +202,7 @@ def test_each_refusal_has_the_protocols_word(server, gateway, radio):
     assert server.ask(tmms=1_400_000_000_000) == "GPS_UNLOCKED"
     assert server.ask(imme=True, freq=915.0) == "TX_FREQ"
     assert server.ask(imme=True, modu="Fsk", datr=50000, fdev=3000) == "TX_FREQ"
+    assert server.ask(imme=True, codr="4/8LI") == "TX_FREQ"
     assert server.ask(imme=True, datr="SF7BW812") == "TX_FREQ"
 
 

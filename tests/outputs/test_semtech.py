@@ -29,6 +29,8 @@ def test_a_request_gives_the_frame_to_send():
         ({"nhdr": True, "prea": 10}, {"implicit": True, "preamble": 10}),
         ({"prea": 2}, {"preamble": 6}),
         ({"prea": 0, "codr": None}, {}),
+        ({"datr": "SF5BW125"}, {"sf": 5, "sync_word": 0x12, "preamble": 12}),
+        ({"datr": "sf6bw500", "modu": "LoRa"}, {"sf": 6, "bw": 500e3, "sync_word": 0x12, "preamble": 12}),
         ({"codr": "1/2"}, {"cr": "4/8"}),
         ({"datr": "SF12BW812"}, {"sf": 12, "bw": 812.5e3}),
     ],

@@ -53,3 +53,30 @@ def test_misspelt_setting_is_not_ignored(tmp_path):
     for source in (tmp_path / "a.cf32", np.zeros(10, np.complex64)):
         with pytest.raises(TypeError, match="bandwidth"):
             lf.decode(source, 1e6, bandwidth=250e3)
+
+
+@pytest.mark.parametrize(
+    ("keywords", "heard"),
+    [
+        ({"sf": 8}, False),
+        ({"sf": range(8, 10), "freq": [867.9e6, 868.1e6]}, True),
+        ({"sf": np.int64(9), "bw": (62.5e3, 125e3)}, True),
+        ({"plan": "EU868"}, True),
+        ({"plan": "EU868", "sf": 7}, False),
+        ({"plan": ["EU868:down", "EU868:up"], "sf": 9}, True),
+        ({"plan": "EU868:down", "freq": 868.1e6}, True),
+        ({"channels": lf.Channel(sfs=9), "offset": 200e3}, False),
+    ],
+)
+def test_keywords_choose_channels_as_the_flags_do(keywords, heard):
+    iq = lf.modulate(b"hi", lf.Phy(sf=9, sync_word=0x34), rate=600e3)
+    assert len(lf.decode(iq, 600e3, center=868.1e6, **keywords)) == heard
+
+
+@pytest.mark.parametrize(
+    ("keywords", "words"),
+    [({"sf": 7, "sfs": [8]}, "give one"), ({"freq": []}, "freq")],
+)
+def test_doubtful_keywords_are_refused(keywords, words):
+    with pytest.raises(ValueError, match=words):
+        lf.decode(np.zeros(9, np.complex64), 1e6, **keywords)
