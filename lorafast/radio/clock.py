@@ -15,23 +15,28 @@ _ROUNDING_TICKS = 2
 _DRIFT = 1e-3
 # After a reconnection, time stamps that agree with the host this well have run on through the gap.
 _AGREES_S = 0.1
-# A device without time stamps that stays this far behind for this long has lost samples without a word.
-_SILENT_LOSS_S = 0.5
-_CATCH_UP_S = 5.0
+# A device without time stamps that stays so far behind, for so long, has lost samples without a word. A
+# network may hold them up for a while. A prompt device's is less than the least that a Pluto can lose.
+_SILENT_LOSS_S, _PROMPT_SILENT_LOSS_S = (0.5, 5.0), (0.012, 2.0)
 
 
 class SampleClock:
     """One thread places reads; any may ask the time."""
 
     def __init__(
-        self, rate: float, keeps_utc: bool = False, host: Callable[[], float] = time.monotonic
+        self,
+        rate: float,
+        keeps_utc: bool = False,
+        is_prompt: bool = False,
+        host: Callable[[], float] = time.monotonic,
     ) -> None:
         self._rate, self._keeps_utc, self._host = rate, keeps_utc, host
+        self._silent_loss_s, self._catch_up_s = _PROMPT_SILENT_LOSS_S if is_prompt else _SILENT_LOSS_S
         self._started = self._broken = self._reconnected = False
         self._next = 0
         self._origin = 0  # the tick of sample 0
         self._epoch_s = self._seen_s = host()  # the host's time at sample 0, and at the last read
-        self._late_since_s = math.inf
+        self._late_since_s, self._least_late = math.inf, 0
 
     @property
     def now_s(self) -> float:
@@ -73,10 +78,18 @@ class SampleClock:
         return start
 
     def _without_stamp(self, by_host: int, now: float) -> int:
-        late = by_host - self._next > _SILENT_LOSS_S * self._rate
-        lost = self._broken or (late and now - self._late_since_s > _CATCH_UP_S)
-        self._late_since_s = min(self._late_since_s, now) if late and not lost else math.inf
-        return by_host if lost else self._next
+        """Of the reads after a silent loss, the one that came least late gives its size."""
+        late = by_host - self._next
+        if self._broken or late <= self._silent_loss_s * self._rate:
+            self._late_since_s = math.inf
+            return by_host if self._broken else self._next
+        if math.isinf(self._late_since_s):
+            self._late_since_s, self._least_late = now, late
+        self._least_late = min(self._least_late, late)
+        if now - self._late_since_s <= self._catch_up_s:
+            return self._next
+        self._late_since_s = math.inf
+        return self._next + self._least_late
 
     def _by_stamp(self, tick: int, by_host: int) -> int:
         start = tick - self._origin

@@ -2,17 +2,25 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from lorafast import _checks
+from lorafast._engine.threads import usable_cores
+from lorafast.channels import is_auto
 from lorafast.errors import RadioError
 from lorafast.packet import Packet
 from lorafast.radio import sources
 from lorafast.radio.clock import SampleClock
 from lorafast.radio.connection import Connection
-from lorafast.radio.drivers.device import DeviceSettings
+from lorafast.radio.drivers.device import Device
+from lorafast.radio.drivers.intervals import Interval
+from lorafast.radio.drivers.settings import DeviceSettings
 from lorafast.radio.receiving.intake import Intake
 from lorafast.radio.receiving.outlet import Outlet, Tap
+from lorafast.radio.receiving.pace import Pace, advice
 from lorafast.radio.receiving.ring import Block
+from lorafast.radio.sending.keying import MAX_PPM
 from lorafast.radio.sending.sender import Sender
 from lorafast.radio.stats import RadioStats
 
@@ -21,6 +29,15 @@ if TYPE_CHECKING:
 
 # A radio that works gives its first samples within a fraction of this.
 _FIRST_SAMPLES_S = 5.0
+# How far off a crystal may be that the Receiver is to measure.
+_UNKNOWN_PPM = Interval(-100, 100)
+
+
+def _ppm_range(ppm: object, receives: bool) -> Interval:
+    if is_auto(ppm) and receives:
+        return _UNKNOWN_PPM
+    known = _checks.number("ppm", ppm, -MAX_PPM, MAX_PPM)
+    return Interval(known, known)
 
 
 class Live:
@@ -30,22 +47,25 @@ class Live:
         self._intake: Intake | None = None
         self._outlet: Outlet | None = None
         self.sender: Sender | None = None
+        self._ppm = _ppm_range(decoding.get("ppm", 0.0), settings.receives)
         with ExitStack() as parts:
-            self._connection = connection = Connection(
-                source.removesuffix(":"), sources.opener(source), settings
-            )
+            connection = Connection(source.removesuffix(":"), sources.opener(source), settings, self._ppm)
             parts.callback(connection.close)
+            self._connection = connection
             self.rate, self.center, self.channels = connection.rate, connection.center, connection.channels
             # Planning FFTs takes a while, so it comes before the start: the radio would overflow meanwhile.
             receiver = parts.enter_context(self._new_receiver(decoding)) if settings.receives else None
             device = connection.start()
-            self._clock, tick = SampleClock(connection.rate, device.keeps_utc), device.now()
+            self.gain, self.analog_bw = device.gain, device.analog_bw
+            self._clock, tick = SampleClock(self.rate, device.keeps_utc, device.is_prompt), device.now()
             if receiver is None:
                 self._clock.place(tick, 0)
             else:
-                self._start_receiving(parts, receiver)
+                self._start_receiving(parts, device, receiver, decoding.get("threads"))
             if device.tx:
-                self.sender = Sender(connection, device.tx, self._clock, duty_cycle, timed=tick is not None)
+                self.sender = Sender(
+                    connection, device.tx, self._clock, duty_cycle, self._known_ppm, tick is not None
+                )
                 parts.callback(self.sender.cancel)
             self._parts = parts.pop_all()
 
@@ -55,15 +75,22 @@ class Live:
 
         return Receiver(self.rate, center=self.center, channels=self.channels, **decoding)
 
-    def _start_receiving(self, parts: ExitStack, receiver: "Receiver") -> None:
-        self._intake = Intake(self._connection, self._clock)
+    def _start_receiving(
+        self, parts: ExitStack, device: Device, receiver: "Receiver", threads: int | None
+    ) -> None:
+        name, cores = self._connection.name, usable_cores()
+        self._intake = Intake(self._connection, device, self._clock)
         parts.callback(self._intake.close)
-        self._outlet = Outlet(self._intake, self._clock, self.rate, receiver)
+        advise = partial(advice, self.channels, threads=threads or cores, cores=cores)
+        self._outlet = Outlet(self._intake, self._clock, receiver, Pace(name, advise, receiver._shed))
         parts.callback(self._outlet.end)
         if not self._intake.flowing.wait(_FIRST_SAMPLES_S):
-            raise RadioError(
-                f"{self._connection.name}: it opened but sends no samples; check its cable, or lower the rate"
-            )
+            raise RadioError(f"{name}: it opened but sends no samples; check its cable and try a lower rate")
+
+    def _known_ppm(self) -> float:
+        """One crystal serves both sides, so what the receiver has measured holds for sending too."""
+        found = self._outlet.receiver.stats.ppm if self._outlet else None
+        return self._ppm.middle if found is None else found
 
     @property
     def now_s(self) -> float:
@@ -77,7 +104,7 @@ class Live:
             counts |= self._intake.counts
             counts |= {
                 "receiver": outlet.receiver.stats,
-                "load": outlet.load,
+                "load": outlet.pace.load,
                 "lost_samples": outlet.lost_samples,
             }
         if self.sender:

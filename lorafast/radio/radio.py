@@ -4,17 +4,19 @@ import atexit
 import math
 import os
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from types import TracebackType
 from typing import Any, Self, TypeVar
 
 from lorafast import _checks
-from lorafast.channels import Channel
+from lorafast.channels import Channel, Channels, as_channels
 from lorafast.errors import RadioError
 from lorafast.packet import Packet
 from lorafast.phy import Phy
+from lorafast.pipeline.selection import with_channels
 from lorafast.radio import sources, tuning
-from lorafast.radio.drivers.device import DeviceSettings
+from lorafast.radio.drivers.gains import Gain, checked_gain
+from lorafast.radio.drivers.settings import DeviceSettings
 from lorafast.radio.live import Live
 from lorafast.radio.receiving.ring import Block
 from lorafast.radio.replay import Replay
@@ -36,14 +38,16 @@ def _seconds(duration: float | None) -> float:
 class Radio:
     """A radio that receives and transmits at once. It receives from the moment that it is opened.
 
-    `source` is `uhd:ARGS`, `soapy:ARGS`, `rtl_tcp:HOST:PORT` or `sim:ARGS`; or a recording or `-`, which
-    are read as fast as they decode, in the given `format`. `rate` and `center` are chosen to fit the
-    `channels` unless given; the attributes of those names hold what the device really gave.
+    `source` is `rtlsdr:SERIAL`, `soapy:ARGS`, `uhd:ARGS`, `rtl_tcp:HOST:PORT` or `sim:ARGS`; or a recording
+    or `-`, which are read as fast as they decode, in the given `format`. `plan`, `freq`, `bw` and `sf` may
+    stand for `channels`. `rate` and `center` are chosen to fit the channels unless given. The attributes
+    `rate`, `center`, `gain` (None if automatic), `gain_stages` and `analog_bw` hold what the device gave.
 
     `direction` is "both", "rx" or "tx". `gain` and `antenna` are for receiving, `tx_gain` and `tx_antenna`
-    for sending; a gain defaults to automatic, or to the middle of its range. `port` picks the device's
-    RF chain. `duty_cycle` is the largest share of time on the air, like 0.01. Other keywords (`threads`,
-    `crc_trials`, `detector`, `decoder`) go to the Receiver.
+    for sending. A gain is in dB, overall or by stage like {"LNA": 24, "VGA": 20}. `port` picks the device's
+    RF chain, `bias_tee` powers the antenna while the radio is open, `analog_bw` is the width of its analogue
+    filter, and `wire_format` is "sc16", "sc12" or "sc8". `duty_cycle` is the largest share of time on the
+    air, like 0.01. Other keywords go to the Receiver; its `ppm` corrects what is sent too.
 
     Times are seconds from the first sample, as in Packet. Any thread may use it; a forked process may not.
     """
@@ -52,36 +56,49 @@ class Radio:
         self,
         source: str | os.PathLike[str],
         *,
-        channels: Channel | Iterable[Channel] | None = None,
+        channels: Channels = None,
         center: float | None = None,
         rate: float | None = None,
         format: str | None = None,
         direction: str = "both",
-        gain: float | None = None,
+        gain: Gain | None = None,
         antenna: str | None = None,
-        tx_gain: float | None = None,
+        tx_gain: Gain | None = None,
         tx_antenna: str | None = None,
         port: int = 0,
         clock_source: str | None = None,
         time_source: str | None = None,
+        bias_tee: bool = False,
+        analog_bw: float | None = None,
+        wire_format: str | None = None,
         duty_cycle: float = 1.0,
         **decoding: Any,
     ) -> None:
         self.name = os.fspath(source)
         self._pid, self._closed, self._closing = os.getpid(), False, threading.RLock()
-        self._tx_gain = tx_gain
         self._input: Live | Replay
+        decoding = with_channels(decoding | {"channels": channels})
         if not sources.is_radio(source):
-            self._input = Replay(source, rate, center, format, {"channels": channels, **decoding})
+            self._input = Replay(source, rate, center, format, decoding)
         elif format is not None:
             raise ValueError("format is for recordings and pipes: a radio knows its own")
         else:
-            reference = (
-                sources.default_center(self.name) if center is None else _checks.number("center", center)
-            )
+            listed = as_channels(decoding.pop("channels"))
+            around = sources.default_center(self.name) if center is None else _checks.number("center", center)
+            # A search of the whole band stays where it is put, and other channels leave the centre free.
+            center = around if any(channel.anywhere for channel in listed) else center
             settings = DeviceSettings(
-                *(tuning.absolute(channels, reference), center, rate, direction, gain, antenna),
-                *(tx_gain, tx_antenna, port, clock_source, time_source),
+                *(
+                    tuning.absolute(listed, around),
+                    center,
+                    rate,
+                    direction,
+                    gain,
+                    antenna,
+                    tx_gain,
+                    tx_antenna,
+                ),
+                *(port, clock_source, time_source, bias_tee, analog_bw, wire_format),
             )
             self._input = Live(
                 self.name, settings, _checks.number("duty_cycle", duty_cycle, 1e-6, 1), decoding
@@ -89,6 +106,9 @@ class Radio:
         self.rate: float = self._input.rate
         self.center: float | None = self._input.center
         self.channels: tuple[Channel, ...] = self._input.channels
+        self.gain: float | None = self._input.gain.db
+        self.gain_stages: dict[str, float] = dict(self._input.gain.stages)
+        self.analog_bw: float | None = self._input.analog_bw
         # A thread that is inside a driver when Python exits would abort the process.
         atexit.register(self._release)
 
@@ -128,7 +148,7 @@ class Radio:
         *,
         at: float | None = None,
         freq: float | None = None,
-        gain: float | None = None,
+        gain: Gain | None = None,
     ) -> Burst:
         """Queue a frame, and return at once; `.wait()` on the result waits for it to be sent.
 
@@ -142,13 +162,12 @@ class Radio:
         freqs = {channel.freq for channel in self.channels} if freq is None else {freq}
         if len(freqs) != 1:
             raise ValueError("freq must be given to send through a radio with several channels")
-        gain = self._tx_gain if gain is None else gain
         return sender.submit(
             as_payload(payload),
             _checks.instance("phy", phy, Phy),
             at=None if at is None else _checks.number("at", at),
             freq=_checks.number("freq", freqs.pop()),
-            gain=None if gain is None else _checks.number("gain", gain),
+            gain=checked_gain("gain", gain),
         )
 
     def stop(self, at: float | None = None) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 
 from lorafast import recordings
 from lorafast.packet import Packet
+from lorafast.radio.drivers.gains import GivenGain
 from lorafast.radio.receiving.outlet import Tap
 from lorafast.radio.receiving.ring import Block
 from lorafast.radio.stats import RadioStats
@@ -36,7 +37,8 @@ class _Watcher:
 
 
 class Replay:
-    sender = None
+    sender = analog_bw = None
+    gain = GivenGain()
 
     def __init__(
         self,

@@ -1,115 +1,137 @@
 """Chooses the sample rate and the centre that hold a set of channels and keep the DC spike out of them."""
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import pairwise
+from typing import NamedTuple
 
-from lorafast.channels import Channel
-from lorafast.radio.drivers.device import Interval
+from lorafast.channels import Channel, Channels, as_channels
+from lorafast.radio.drivers.intervals import Interval
 
 # The share of the sample rate that a radio's decimation filters leave flat and free of aliases.
 _USABLE = 0.8
-# To clear the spike, the outer channel may go this much further, where the filters start to fall.
-_STRETCH = 1.125
+# To clear the spike, the outer channel may go this far, where the filters start to fall.
+_STRETCHED = 0.9
 # The spike stays this share of a bandwidth from a channel's edge: a frame 35 ppm off at 868 MHz is clear.
 _GUARD = 0.25
 # Flicker noise widens the spike, so a narrower channel keeps as far from it as one of this bandwidth.
 _NARROWEST_GUARDED = 125e3
+# A search of the whole band costs in proportion to the rate, and one core keeps up with this.
+_SEARCH_RATE = 2.4e6
+# In such a search an oscillator that can move goes this share of the rate away, just outside the samples.
+_OUTSIDE = 0.6
 
 
-def absolute(channels: Channel | Iterable[Channel] | None, center: float | None) -> tuple[Channel, ...]:
+class Tuning(NamedTuple):
+    center: float
+    lo_offset: float
+
+
+def absolute(channels: Channels, center: float | None) -> tuple[Channel, ...]:
     """The channels with frequencies in place of offsets, so that the tuning is free to move."""
-    given = (
-        tuple(channels) if isinstance(channels, Iterable) else (Channel() if channels is None else channels,)
-    )
-    if not given or not all(isinstance(channel, Channel) for channel in given):
-        raise ValueError(f"channels must be one or more of lorafast.Channel, not {channels!r}")
+    given = as_channels(channels)
     if center is None:
+        if any(channel.anywhere for channel in given):
+            raise ValueError("a radio must be told which band to search: give center")
         if any(channel.freq is None for channel in given):
             raise ValueError("a radio must be told a frequency: give freq, plan or center")
         return given
-    return tuple(replace(c, freq=c.freq or center + (c.offset or 0.0), offset=None) for c in given)
-
-
-def _band(channel: Channel, guard: float = 0.0) -> Interval:
-    assert channel.freq is not None
-    reach = channel.bw / 2 + guard * max(channel.bw, _NARROWEST_GUARDED)
-    return Interval(channel.freq - reach, channel.freq + reach)
-
-
-def _extent(channels: Sequence[Channel], guard: float = 0.0) -> Interval:
-    bands = [_band(channel, guard) for channel in channels]
-    return Interval(min(band.low for band in bands), max(band.high for band in bands))
-
-
-def _rate_needed(channels: Sequence[Channel], center: float) -> float:
-    """The lowest sample rate whose flat part holds the channels around `center`."""
-    low, high = _extent(channels)
-    return 2 * max(high - center, center - low) / _USABLE
-
-
-def _most_that_fit(channels: Sequence[Channel], rate: float) -> list[Channel]:
-    """The largest set of neighbouring channels that `rate` holds; all of them if it holds none."""
-    bands = [(channel, _band(channel)) for channel in channels]
-    windows = (
-        [channel for channel, band in bands if low <= band.low and band.high <= low + rate * _USABLE]
-        for low in sorted({band.low for _, band in bands})
+    return as_channels(
+        c if c.anywhere else replace(c, freq=c.freq or center + (c.offset or 0.0), offset=None) for c in given
     )
-    return max(windows, key=len) or list(channels)
 
 
-def _clear(freq: float, channels: Sequence[Channel]) -> bool:
-    return not any(_band(channel, _GUARD).holds(freq) for channel in channels)
-
-
-def _seams(channels: Sequence[Channel]) -> list[float]:
-    """The points halfway between the facing edges of neighbours."""
-    return [(below.high + above.low) / 2 for below, above in pairwise(sorted(map(_band, channels)))]
-
-
-def _spike_spots(channels: Sequence[Channel], near: float) -> list[float]:
-    """Places for the DC spike, best first: clear of every channel, then on the edge of one, then `near`."""
-    spots = [near, *_seams(channels), *_extent(channels, 2 * _GUARD)]
-    clear = [spot for spot in spots if _clear(spot, channels)]
+def bands_of(channels: Sequence[Channel], ppm: Interval = Interval(0, 0)) -> list[Interval]:  # noqa: B008
+    """Where the channels that have a place lie on the dial of a radio whose crystal is so many ppm fast."""
     return [
-        spot
-        for kind in (clear, _seams(channels), [near])
-        for spot in sorted(kind, key=lambda s: abs(s - near))
+        Interval((c.freq - c.bw / 2) / (1 + ppm.high / 1e6), (c.freq + c.bw / 2) / (1 + ppm.low / 1e6))
+        for c in channels
+        if c.freq is not None
     ]
 
 
+def width_needed(bands: Sequence[Interval], around: float) -> float:
+    low, high = _extent(bands)
+    return 2 * max(high - around, around - low)
+
+
+def _guarded(band: Interval, guard: float) -> Interval:
+    margin = guard * max(band.width, _NARROWEST_GUARDED)
+    return Interval(band.low - margin, band.high + margin)
+
+
+def _extent(bands: Sequence[Interval]) -> Interval:
+    return Interval(min(band.low for band in bands), max(band.high for band in bands))
+
+
+def _most_that_fit(bands: Sequence[Interval], width: float) -> list[Interval]:
+    """The largest set of neighbours that `width` holds; all of them if it holds none."""
+    windows = (
+        [band for band in bands if low <= band.low and band.high <= low + width]
+        for low in sorted({band.low for band in bands})
+    )
+    return max(windows, key=len) or list(bands)
+
+
+def _spike_spots(bands: Sequence[Interval], near: float) -> list[float]:
+    """Places for the DC spike, best first: clear of every channel, then between two, then `near`."""
+    seams = [(below.high + above.low) / 2 for below, above in pairwise(sorted(bands))]
+    guarded = [_guarded(band, _GUARD) for band in bands]
+    spots = [near, *seams, *_extent([_guarded(band, 2 * _GUARD) for band in bands])]
+    clear = [spot for spot in spots if not any(band.holds(spot) for band in guarded)]
+    return [spot for kind in (clear, seams, [near]) for spot in sorted(kind, key=lambda s: abs(s - near))]
+
+
 def _in_reach(
-    channels: Sequence[Channel], center: float | None, rate: float
-) -> tuple[Sequence[Channel], float]:
-    """The channels to aim for, and their centre."""
+    bands: Sequence[Interval], center: float | None, width: float
+) -> tuple[Sequence[Interval], float]:
+    """The bands to aim for, and their centre."""
     if center is not None:
-        return channels, center
-    kept = _most_that_fit(channels, rate)
+        return bands, center
+    kept = _most_that_fit(bands, width)
     return kept, _extent(kept).middle
 
 
 def choose_rate(
-    channels: Sequence[Channel], center: float | None, rates: Sequence[float], moves_lo: bool
+    bands: Sequence[Interval],
+    center: float | None,
+    rates: Sequence[float],
+    moves_lo: bool,
+    filter_at: Callable[[float], float] = lambda _: math.inf,
 ) -> float:
-    """The lowest of `rates` that holds the channels and a clear place for the spike, or else the highest."""
-    kept, center = _in_reach(channels, center, rates[-1])
-    needed = _rate_needed(kept, center if moves_lo else _spike_spots(channels, center)[0])
-    return next((rate for rate in rates if rate >= needed), rates[-1])
+    """The lowest of `rates` that holds the bands and a clear place for the spike, or else the widest.
+
+    `filter_at` gives the width of the analogue filter at a rate. No bands stand for a search of them all.
+    """
+    if not bands:
+        return min(rates, key=lambda rate: abs(rate - _SEARCH_RATE))
+    widths = {rate: min(_USABLE * rate, filter_at(rate)) for rate in rates}
+    widest = max(widths.values())
+    kept, center = _in_reach(bands, center, widest)
+    needed = width_needed(kept, center if moves_lo else _spike_spots(bands, center)[0])
+    return next(rate for rate in rates if widths[rate] >= min(needed, widest))
 
 
 def choose_center(
-    channels: Sequence[Channel], center: float | None, rate: float, moves_lo: bool, fixed: bool
-) -> tuple[float, float]:
-    """The centre to tune to, and the oscillator's offset from it.
-
-    A given `center` is kept, unless it is not `fixed` and only moving it takes the spike out of a channel.
-    """
-    kept, center = _in_reach(channels, center, rate)
-    spots = _spike_spots(channels, center)
+    bands: Sequence[Interval],
+    center: float | None,
+    rate: float,
+    moves_lo: bool,
+    fixed: bool,
+    analog_bw: float = math.inf,
+) -> Tuning:
+    """A given `center` moves only if it is not `fixed`, and that takes the spike out of a channel."""
+    if not bands:
+        assert center is not None
+        return Tuning(center, _OUTSIDE * rate if moves_lo and math.isinf(analog_bw) else 0.0)
+    kept, center = _in_reach(bands, center, min(_USABLE * rate, analog_bw))
+    if fixed and not moves_lo:
+        return Tuning(center, 0.0)
+    # The analogue filter lies around the oscillator, as do the samples of a radio that cannot move that.
+    enough = max(analog_bw if moves_lo else min(_STRETCHED * rate, analog_bw), width_needed(kept, center))
+    spots = (spot for spot in _spike_spots(bands, center) if width_needed(kept, spot) <= enough)
     if moves_lo:
         # Beyond this the offset might exceed what the device's digital mixer can take back.
-        return center, next(spot for spot in spots if abs(spot - center) <= rate) - center
-    if fixed:
-        return center, 0.0
-    enough = max(rate * _STRETCH, _rate_needed(kept, center))
-    return next(spot for spot in spots if _rate_needed(kept, spot) <= enough), 0.0
+        return Tuning(center, next(spot for spot in spots if abs(spot - center) <= rate) - center)
+    return Tuning(next(spots), 0.0)

@@ -8,6 +8,7 @@ import pytest
 
 from lorafast import Channel, Phy, Radio, RadioError, modulate
 from lorafast.radio import TransmitError
+from lorafast.radio.drivers.usrp import references
 from lorafast.transmitter import Waveform
 
 FREQ = 868.1e6
@@ -258,7 +259,8 @@ def test_a_usrp_takes_gain_antenna_and_references_and_dates_packets_by_the_pulse
 @pytest.mark.parametrize(
     ("setting", "words"), [("clock_source", "10 MHz"), ("time_source", "pulse per second")]
 )
-def test_a_usrp_without_its_reference_says_so(usrp, setting, words):
+def test_a_usrp_without_its_reference_says_so(usrp, monkeypatch, setting, words):
+    monkeypatch.setattr(references, "_LOCK_S", 0.1)
     with pytest.raises(RadioError, match=words):
         Radio(usrp(no_reference=1), channels=SF7, **{setting: "external"})
 

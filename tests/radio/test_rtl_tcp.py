@@ -12,8 +12,10 @@ from click.testing import CliRunner
 
 from lorafast import Channel, Phy, Radio, RadioError
 from lorafast.cli import main
-from lorafast.radio.drivers.device import DeviceSettings, Read
+from lorafast.radio import connection
+from lorafast.radio.drivers.device import Read
 from lorafast.radio.drivers.rtl_tcp import RtlTcp
+from lorafast.radio.drivers.settings import DeviceSettings
 from lorafast.transmitter import Waveform
 
 GREETING = b"RTL0" + struct.pack(">II", 5, 29)
@@ -69,7 +71,7 @@ def test_it_is_tuned_off_the_channel_and_its_frames_are_decoded(hear):
     with server(stick(b"over tcp", told, 4)) as at, Radio(f"rtl_tcp:{at}", channels=SF7, gain=40.2) as radio:
         [packet] = hear(radio)
         assert radio.tx_gains is None
-    assert told == {RATE: 2_048_000, FREQ: radio.center, MANUAL_GAIN: 1, GAIN: 402}
+    assert told == {RATE: 2_400_000, FREQ: radio.center, MANUAL_GAIN: 1, GAIN: 402}
     assert abs(radio.center - 868.1e6) == 125e3
     assert (packet.payload, packet.freq_hz) == (b"over tcp", 868.1e6)
     assert packet.start_s == pytest.approx(0.01, abs=1e-6)
@@ -103,11 +105,12 @@ def no_server():
 
 
 def test_a_rate_that_the_stick_lacks_is_refused_before_connecting(no_server):
-    with pytest.raises(RadioError, match=r"cannot sample at 0.5 MS/s.*0.3 MS/s"):
+    with pytest.raises(RadioError, match=r"cannot sample at 0.5 MS/s.*0.225 to 0.3 or 0.9 to 3.2 MS/s"):
         Radio(no_server, channels=SF7, rate=500e3)
 
 
-def test_no_server_says_what_to_check(no_server):
+def test_no_server_says_what_to_check(no_server, monkeypatch):
+    monkeypatch.setattr(connection, "_UP_WITHIN_S", 0.1)
     with pytest.raises(RadioError, match="is rtl_tcp running"):
         Radio(no_server, channels=SF7)
 
@@ -125,7 +128,7 @@ def read_to_the_end(address, sizes):
     parts = [np.empty(0, np.complex64)]
     with closing(RtlTcp(address, DeviceSettings((SF7,)))) as device, pytest.raises(RadioError) as end:
         device.set_rate(2.048e6)
-        device.tune(868e6, 0)
+        device.tune(868e6, 0, 1e6)
         device.start()
         while True:
             buffer = np.empty(sizes.choice([1, 2, 3, 100, 5000]), np.complex64)

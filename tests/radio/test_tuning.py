@@ -7,13 +7,15 @@ from hypothesis import strategies as st
 from lorafast import Channel, plan
 from lorafast.channels import fits
 from lorafast.radio import tuning
+from lorafast.radio.drivers.intervals import Interval
 
 RATES = (1e6, 2e6, 2.5e6, 5e6, 10e6, 16e6, 25e6)
 
 
-def tune(channels, moves_lo, center=None, rates=RATES):
-    rate = tuning.choose_rate(channels, center, rates, moves_lo)
-    center, lo_offset = tuning.choose_center(channels, center, rate, moves_lo, fixed=False)
+def tune(channels, moves_lo, center=None, rates=RATES, ppm=(0, 0)):
+    bands = tuning.bands_of(channels, Interval(*ppm))
+    rate = tuning.choose_rate(bands, center, rates, moves_lo)
+    center, lo_offset = tuning.choose_center(bands, center, rate, moves_lo, fixed=False)
     return rate, center, center + lo_offset
 
 
@@ -74,9 +76,19 @@ def test_a_given_center_moves_only_to_clear_a_channel():
     channel = [Channel(freq=868.1e6)]
     assert tune(channel, moves_lo=False, center=868.4e6)[1] == 868.4e6
     assert abs(tune(channel, moves_lo=False, center=868.1e6)[1] - 868.1e6) == 125e3
-    assert tuning.choose_center(channel, 868.1e6, 1e6, moves_lo=False, fixed=True) == (868.1e6, 0)
+    assert tuning.choose_center(tuning.bands_of(channel), 868.1e6, 1e6, moves_lo=False, fixed=True) == (
+        868.1e6,
+        0,
+    )
 
 
 def test_offsets_count_from_the_center_that_was_asked_for():
     channels = tuning.absolute([Channel(offset=-2e5), Channel(), Channel(freq=869e6)], 868.3e6)
     assert [channel.freq for channel in channels] == [868.1e6, 868.3e6, 869e6]
+
+
+@pytest.mark.parametrize("ppm", [-80, -30, 30, 80])
+@pytest.mark.parametrize("known", [True, False])
+def test_a_crystal_that_is_off_does_not_move_the_spike_into_the_channel(ppm, known):
+    _, _, spike = tune([Channel(freq=915e6)], moves_lo=False, ppm=(ppm, ppm) if known else (-100, 100))
+    assert clearance(spike * (1 + ppm / 1e6), [Channel(freq=915e6)]) >= 0.25

@@ -1,39 +1,45 @@
 """An RTL-SDR behind an rtl_tcp server.
 
 The server greets with "RTL0", the tuner's type and its number of gains, then sends unsigned bytes of I
-and Q. A command is a byte and a big-endian 32-bit value. It never answers, so nothing can be read back.
+and Q. A command is a byte and a big-endian 32-bit value. It never answers, and drops the result of each
+command, so every value is checked here against the tuner that the greeting names.
 """
 
+import logging
 import socket
 import struct
+import time
+from contextlib import suppress
 from urllib.parse import urlsplit
 
-import numpy as np
-
 from lorafast.errors import RadioError
+from lorafast.radio.drivers import rtl2832
 from lorafast.radio.drivers.device import (
     READ_TIMEOUT_S,
     Device,
-    DeviceSettings,
     Fault,
-    Interval,
+    Finding,
+    NotUpYet,
     Read,
     Samples,
+    cause_of,
     driver_errors,
-    nearest_in,
 )
+from lorafast.radio.drivers.gains import GivenGain
+from lorafast.radio.drivers.settings import DeviceSettings
+
+_log = logging.getLogger("lorafast.radio")
 
 _DEFAULT_PORT = 1234
 _CONNECT_S = 3.0
 _GREETING = struct.Struct(">4sII")
 _COMMAND = struct.Struct(">BI")
-_SET_FREQ, _SET_RATE, _SET_MANUAL_GAIN, _SET_GAIN = 1, 2, 3, 4
-# What librtlsdr accepts.
-_RATE_RANGES = (Interval(225_001, 300_000), Interval(900_001, 3_200_000))
-# From the lowest frequency of the R820T to the highest of the E4000; upconverting sticks reach lower.
-_FREQS = Interval(500e3, 2.2e9)
-# The bytes are centred between 127 and 128.
-_LEVELS = ((np.arange(256) - 127.5) / 127.5).astype(np.float32)
+_SET_FREQ, _SET_RATE, _SET_MANUAL_GAIN, _SET_GAIN, _SET_BIAS_TEE = 1, 2, 3, 4, 14
+_ADVICE = "is rtl_tcp running there, and free of other clients?"
+# After this long without a byte, the server has sent all of a buffer.
+_BETWEEN_BUFFERS_S = 0.002
+# The server drops a command that it has not read when the client hangs up.
+_LAST_COMMAND_S = 0.3
 
 
 def _address(args: str) -> tuple[str, int]:
@@ -46,59 +52,94 @@ def _address(args: str) -> tuple[str, int]:
     raise ValueError(f"an rtl_tcp source must be like rtl_tcp:HOST:PORT, not {'rtl_tcp:' + args!r}")
 
 
+def find() -> list[Finding]:
+    return [Finding("rtl_tcp", "built in; name the server as rtl_tcp:HOST:PORT")]
+
+
 class RtlTcp(Device):
+    overflow_advice = "the network does not carry this rate: use a cable, or try --rate 1.024M"
+
     def __init__(self, args: str, settings: DeviceSettings) -> None:
-        for name in ("antenna", "port", "clock_source", "time_source"):
-            if getattr(settings, name):
-                raise ValueError(f"{name} cannot be set through rtl_tcp")
-        self._address, self._gain = _address(args), settings.gain
-        self._commands: list[tuple[int, int]] = []
+        lacking = ("antenna", "port", "clock_source", "time_source", "analog_bw", "wire_format")
+        settings.refuse(*lacking, on="through rtl_tcp")
+        self._address, self._settings = _address(args), settings
         self._socket: socket.socket | None = None
         self._odd_byte = b""
+        self._powered = self._unfinished = False
 
     def rates(self) -> tuple[float, ...]:
-        """The server sends 256 kB at a time, so a low rate adds delay; a higher one drops samples."""
-        return (2.048e6, 2.4e6)
+        """The server sends 256 kB at a time, so the highest safe rate has the least delay: 55 ms."""
+        return rtl2832.RATES[-1:]
 
     def set_rate(self, rate: float) -> float:
-        rate = nearest_in(_RATE_RANGES, round(rate))
-        self._commands.append((_SET_RATE, int(rate)))
-        return float(rate)
+        self._rate = rtl2832.checked_rate(rate)
+        return float(self._rate)
 
-    def tune(self, center: float, lo_offset: float) -> float:
-        freq = round(_FREQS.nearest(center))
-        self._commands += [(_SET_FREQ, freq), (_SET_MANUAL_GAIN, self._gain is not None)]
-        if self._gain is not None:
-            self._commands.append((_SET_GAIN, round(self._gain * 10) % 2**32))
-        return float(freq)
+    def tune(self, center: float, lo_offset: float, width: float) -> float:
+        self._freq = round(center)
+        return float(self._freq)
 
     def start(self) -> None:
         """Connects only now, for the server queues samples from the moment that it accepts."""
-        with driver_errors("connect", "is rtl_tcp running there, and free of other clients?"):
-            self._socket = server = socket.create_connection(self._address, _CONNECT_S)
-            greeting = b""
-            while len(greeting) < _GREETING.size and (more := server.recv(_GREETING.size - len(greeting))):
-                greeting += more
-            if len(greeting) < _GREETING.size or _GREETING.unpack(greeting)[0] != b"RTL0":
-                raise RadioError(f"the server is not rtl_tcp: it greeted with {greeting!r}; check the port")
-            server.sendall(b"".join(_COMMAND.pack(*command) for command in self._commands))
-            server.settimeout(READ_TIMEOUT_S)
+        try:
+            self._socket = socket.create_connection(self._address, _CONNECT_S)
+        except OSError as error:
+            misnamed = isinstance(error, socket.gaierror) and error.errno != socket.EAI_AGAIN
+            kind = RadioError if misnamed else NotUpYet
+            raise kind(f"cannot connect ({cause_of(error)}); {_ADVICE}") from error
+        with driver_errors("connect", _ADVICE):
+            tuner = self._greeted_by(self._socket)
+            tuner.check_freq(self._freq)
+            step = tuner.step_for(self._settings.gain)
+            commands = {_SET_RATE: self._rate, _SET_FREQ: self._freq, _SET_MANUAL_GAIN: step is not None}
+            if step is not None:
+                commands[_SET_GAIN], self.gain = step % 2**32, GivenGain(step / 10)
+            if self._settings.bias_tee:
+                commands[_SET_BIAS_TEE] = self._powered = True
+            self._socket.sendall(b"".join(_COMMAND.pack(*command) for command in commands.items()))
+
+    @staticmethod
+    def _greeted_by(server: socket.socket) -> rtl2832.Tuner:
+        greeting = b""
+        while len(greeting) < _GREETING.size and (more := server.recv(_GREETING.size - len(greeting))):
+            greeting += more
+        if len(greeting) < _GREETING.size or not greeting.startswith(b"RTL0"):
+            raise RadioError(f"the server is not rtl_tcp: it greeted with {greeting!r}; check the port")
+        return rtl2832.tuner_numbered(_GREETING.unpack(greeting)[1])
 
     def read(self, buffer: Samples) -> Read | Fault:
         assert self._socket is not None
+        unfinished, self._unfinished = self._unfinished, False
         with driver_errors("read"):
+            self._socket.settimeout(_BETWEEN_BUFFERS_S if unfinished else READ_TIMEOUT_S)
             try:
                 received = self._socket.recv(2 * len(buffer) - len(self._odd_byte))
             except TimeoutError:
-                return Fault.TIMEOUT
+                return Read(0, ends_buffer=True) if unfinished else Fault.TIMEOUT
         if not received:
             raise RadioError("the server closed the connection")
         data = self._odd_byte + received
-        length = len(data) // 2
-        self._odd_byte = data[2 * length :]
-        buffer[:length].view(np.float32)[:] = _LEVELS[np.frombuffer(data, np.uint8, 2 * length)]
+        length = rtl2832.to_samples(data, buffer)
+        self._odd_byte, self._unfinished = data[2 * length :], length < len(buffer)
         return Read(length)
 
     def close(self) -> None:
         if self._socket:
-            self._socket.close()
+            with self._socket:
+                if self._powered and not self._cut_power(self._socket):
+                    _log.warning("the connection to rtl_tcp is lost, so its bias tee may still be on")
+            self._socket = None
+
+    @staticmethod
+    def _cut_power(server: socket.socket) -> bool:
+        deadline = time.monotonic() + _LAST_COMMAND_S
+        try:
+            server.settimeout(_LAST_COMMAND_S)
+            server.sendall(_COMMAND.pack(_SET_BIAS_TEE, 0))
+            with suppress(TimeoutError):
+                while time.monotonic() < deadline:
+                    if not server.recv(1 << 18):
+                        return False
+        except OSError:
+            return False
+        return True

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from lorafast.packet import Packet
 from lorafast.radio.clock import SampleClock
 from lorafast.radio.receiving.intake import Intake
+from lorafast.radio.receiving.pace import Pace
 from lorafast.radio.receiving.ring import Block
 
 if TYPE_CHECKING:
@@ -22,27 +23,21 @@ Tap = Callable[[Block], object]
 _POLL_S = 0.05
 # A deadline passes without its samples once they are this late, and the radio has been silent as long.
 _OVERDUE_S = 1.0
-# The load is averaged over about this long.
-_LOAD_S = 2.0
 
 
 class Outlet:
     """Any number of threads may iterate; each block and each packet goes to one of them."""
 
-    def __init__(self, intake: Intake, clock: SampleClock, rate: float, receiver: "Receiver") -> None:
-        self._intake, self._clock, self._rate, self.receiver = intake, clock, rate, receiver
+    def __init__(self, intake: Intake, clock: SampleClock, receiver: "Receiver", pace: Pace) -> None:
+        self._intake, self._clock, self._rate = intake, clock, receiver.rate
+        self.receiver, self.pace = receiver, pace
         self._lock = threading.RLock()
         self._packets: deque[Packet] = deque()
         self._taken = self._fed = 0  # the stream positions of the consumer, and of the receiver
         self._last = math.inf
         self._ended = False
         self._heard_s = -math.inf  # the stream time at which the last block was taken
-        self._busy_s = self._span_s = 0.0
         self.lost_samples = 0
-
-    @property
-    def load(self) -> float:
-        return self._busy_s / self._span_s if self._span_s else 0.0
 
     def stop(self, at_s: float | None) -> None:
         """Takes no lock, so a signal handler may call it."""
@@ -121,10 +116,8 @@ class Outlet:
             self._keep(self.receiver.skip(block.start - self._fed))
         self._fed = block.start + len(block.samples)
         self._keep(self.receiver.feed(block.samples))
-        seconds = len(block.samples) / self._rate
-        fading = math.exp(-seconds / _LOAD_S)
-        self._busy_s = self._busy_s * fading + time.perf_counter() - began
-        self._span_s = self._span_s * fading + seconds
+        behind_s = (self._intake.received - self._fed) / self._rate
+        self.pace.note(len(block.samples) / self._rate, time.perf_counter() - began, behind_s)
 
     def _keep(self, packets: list[Packet]) -> None:
         self._packets += (replace(packet, time=self._clock.utc(packet.end_s)) for packet in packets)

@@ -1,6 +1,7 @@
 """A frame on its way to the air, and why it may not get there."""
 
 import threading
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from lorafast.errors import RadioError
@@ -48,6 +49,7 @@ class Burst:
     start_s: float | None
     error: TransmitError | None = None
     _done: threading.Event = field(default_factory=threading.Event, repr=False)
+    _stages: Mapping[str, float] | None = field(default=None, repr=False)
 
     @property
     def done(self) -> bool:

@@ -3,6 +3,7 @@
 import math
 import threading
 import time
+from contextlib import suppress
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from lorafast.radio.drivers.device import TX_AMPLITUDE, Samples, TxPort, Verdict
 from lorafast.radio.sending.burst import Burst, TransmitError, spoilt
 from lorafast.transmitter import Waveform
 
+MAX_PPM = 1000
 # Zeros on each side, while the amplifier settles and the interpolators empty.
 _PAD_S = 1e-3
 # Modulated at a time; one block plays while the next is made.
@@ -21,13 +23,19 @@ _POLL_S = 0.05
 _PATIENCE_S = 1.5
 
 
+def precorrected(freq: float, ppm: float) -> tuple[float, float]:
+    """The frequency, and the modulator's `clock_ppm`, that come out true from a crystal `ppm` fast."""
+    fast = 1 + ppm / 1e6
+    return freq / fast, (1 / fast - 1) * 1e6
+
+
 class Keying:
     """`rate` is that of the clock's ticks, and may differ from the port's."""
 
     def __init__(
-        self, port: TxPort, burst: Burst, clock: SampleClock, rate: float, cancel: threading.Event
+        self, port: TxPort, burst: Burst, clock: SampleClock, rate: float, ppm: float, cancel: threading.Event
     ) -> None:
-        self._port, self._burst, self._clock, self._cancel = port, burst, clock, cancel
+        self._port, self._burst, self._clock, self._ppm, self._cancel = port, burst, clock, ppm, cancel
         self._written = 0
         self._tick, self._delay_s = None, _PAD_S
         if burst.start_s is not None:
@@ -43,9 +51,7 @@ class Keying:
             while self._port.event(0.0):
                 pass
             try:
-                for block in waveform.blocks(math.ceil(_BLOCK_S * self._port.rate)):
-                    self._write(block * np.float32(TX_AMPLITUDE), last=False)
-                self._write(self._padding(), last=True)
+                self._write_all(waveform)
             except TransmitError:
                 self._abandon()
                 raise
@@ -54,10 +60,29 @@ class Keying:
     def _tuned_waveform(self) -> Waveform:
         """Tune, and make up in the samples for what the synthesiser missed."""
         burst, rate = self._burst, self._port.rate
-        freq, burst.gain = self._port.tune(burst.freq, burst.gain)
-        if abs(burst.freq - freq) + burst.phy.bw / 2 > rate / 2:
+        wanted, clock_ppm = precorrected(burst.freq, self._ppm)
+        freq, burst.gain = self._port.tune(wanted, burst._stages or burst.gain)
+        if abs(wanted - freq) + burst.phy.bw / 2 > rate / 2:
             raise TransmitError("freq", f"it tuned to {freq / 1e6:g} MHz, not {burst.freq / 1e6:g} MHz")
-        return Waveform(burst.payload, burst.phy, rate, offset_hz=burst.freq - freq, delay_s=self._delay_s)
+        return Waveform(
+            burst.payload,
+            burst.phy,
+            rate,
+            offset_hz=wanted - freq,
+            clock_ppm=clock_ppm,
+            delay_s=self._delay_s,
+        )
+
+    def _write_all(self, waveform: Waveform) -> None:
+        """A port with a granule may have only a few in reserve, so no more than one is made at a time."""
+        granule = self._port.granule
+        size = granule if granule > 1 else math.ceil(_BLOCK_S * self._port.rate)
+        total = len(waveform) + -len(waveform) % granule
+        for start in range(0, total, size):
+            self._write(
+                waveform.samples(start, min(size, total - start)) * np.float32(TX_AMPLITUDE), last=False
+            )
+        self._write(self._padding(), last=True)
 
     def _padding(self) -> Samples:
         least = math.ceil(_PAD_S * self._port.rate)
@@ -81,6 +106,9 @@ class Keying:
             if first := not self._written:
                 self._begin()
             if taken := self._port.write(samples, self._tick if first else None, first, last, _POLL_S):
+                if first and self._port.lead_s:
+                    # The driver has only now begun to send the silence that goes before.
+                    self._burst.start_s = self._clock.now_s + self._port.lead_s + self._delay_s
                 self._written += taken
                 samples, deadline = samples[taken:], self._deadline()
             elif time.monotonic() > deadline:
@@ -93,8 +121,9 @@ class Keying:
     def _abandon(self) -> None:
         """End the burst, so that the transmitter does not stay on."""
         rest, deadline = self._padding(), time.monotonic() + _PATIENCE_S
-        while self._written and len(rest) and time.monotonic() < deadline:
-            rest = rest[self._port.write(rest, None, False, True, _POLL_S) :]
+        with suppress(TransmitError):
+            while self._written and len(rest) and time.monotonic() < deadline:
+                rest = rest[self._port.write(rest, None, False, True, _POLL_S) :]
 
     def _await_ack(self) -> None:
         """A spoilt burst may still be acknowledged: hear the device out, so as not to blame the next one."""

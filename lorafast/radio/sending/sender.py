@@ -2,12 +2,14 @@
 
 import logging
 import threading
+from collections.abc import Callable
 
 from lorafast.errors import RadioError
 from lorafast.phy import Phy
 from lorafast.radio.clock import SampleClock
 from lorafast.radio.connection import Connection
 from lorafast.radio.drivers.device import TxPort
+from lorafast.radio.drivers.gains import Gain, by_stage, overall
 from lorafast.radio.sending.burst import Burst, TransmitError
 from lorafast.radio.sending.keying import Keying
 from lorafast.radio.sending.schedule import Schedule
@@ -21,11 +23,21 @@ _RECHECK_S = 0.25
 
 
 class Sender:
+    """`ppm` gives how fast the radio's crystal is known to run. Only a `timed` radio has a clock."""
+
     def __init__(
-        self, connection: Connection, port: TxPort, clock: SampleClock, duty_cycle: float, timed: bool
+        self,
+        connection: Connection,
+        port: TxPort,
+        clock: SampleClock,
+        duty_cycle: float,
+        ppm: Callable[[], float],
+        timed: bool,
     ) -> None:
-        self._connection, self._clock, self._timed = connection, clock, timed
+        self._connection, self._clock, self._ppm, self._timed = connection, clock, ppm, timed
         self._rate, self._freqs, self.gains = port.rate, port.freqs, port.gains
+        self._stages, self._default_gain = port.stages, port.default_gain
+        by_stage(connection.settings.tx_gain, self._stages)
         self.sent = self.failed = 0
         self._schedule = Schedule(duty_cycle)
         self._changed = threading.Condition()
@@ -33,9 +45,11 @@ class Sender:
         self._thread = threading.Thread(target=self._run, name="lorafast-sender", daemon=True)
         self._thread.start()
 
-    def submit(self, payload: bytes, phy: Phy, at: float | None, freq: float, gain: float | None) -> Burst:
+    def submit(self, payload: bytes, phy: Phy, at: float | None, freq: float, gain: Gain | None) -> Burst:
+        gain = self._connection.settings.tx_gain if gain is None else gain
+        db = self._default_gain if (asked := overall(gain)) is None else asked
         burst = Burst(
-            payload, phy, freq, self.gains.middle if gain is None else gain, phy.airtime(len(payload)), at
+            payload, phy, freq, db, phy.airtime(len(payload)), at, _stages=by_stage(gain, self._stages)
         )
         self._check(burst)
         with self._changed:
@@ -119,7 +133,7 @@ class Sender:
             with self._connection.held() as device:
                 if device is None or device.tx is None:
                     raise RadioError("the radio is gone, and the burst was not sent")
-                Keying(device.tx, burst, self._clock, self._connection.rate, self._cancel).send()
+                Keying(device.tx, burst, self._clock, self._connection.rate, self._ppm(), self._cancel).send()
         except TransmitError as error:
             return error
         except Exception as error:  # Whatever it is, whoever waits for the burst must hear of it.

@@ -15,6 +15,8 @@ _BRISK_SF = 10
 # Strong enough for SF5 to be decoded, and with the crystal errors of cheap nodes.
 _SNRS_DB = (3.0, 20.0)
 _PPM = 10.0
+# For a search of the whole band, frames fall anywhere in this share of it.
+_SEARCHED = 0.8
 # The silence before a frame is at least this long.
 _PAUSE_S = 0.02
 
@@ -63,12 +65,14 @@ class Chatter:
         self._number += 1
         channel = self._channels[random.integers(len(self._channels))]
         payload = f"sim frame {self._number}".encode()
-        if channel.implicit is not None:
+        if isinstance(channel.implicit, int):
             payload = payload.ljust(channel.implicit)[: channel.implicit]
         ppm = random.uniform(-_PPM, _PPM)
         # A crystal's error moves the carrier too, but not past what the narrowest channels can follow.
         cfo_hz = float(np.clip(self._center * ppm / 1e6, -channel.bw / 8, channel.bw / 8))
         offset_hz = offset_of(channel, self._center) + cfo_hz
+        if channel.anywhere:
+            offset_hz += random.uniform(-1, 1) * max(0.0, _SEARCHED * self._rate - channel.bw) / 2
         self._waveform = Waveform(
             payload, _phy_for(channel, random), self._rate, offset_hz=offset_hz, clock_ppm=ppm
         )

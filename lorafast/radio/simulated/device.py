@@ -10,16 +10,10 @@ import time
 import numpy as np
 
 from lorafast import _checks
-from lorafast.radio.drivers.device import (
-    TX_AMPLITUDE,
-    Device,
-    DeviceSettings,
-    Interval,
-    Read,
-    Samples,
-    TxPort,
-    Verdict,
-)
+from lorafast.radio.drivers.device import TX_AMPLITUDE, Device, Finding, Read, Samples, TxPort, Verdict
+from lorafast.radio.drivers.gains import Gain, GivenGain, by_stage, overall
+from lorafast.radio.drivers.intervals import Interval
+from lorafast.radio.drivers.settings import DeviceSettings
 from lorafast.radio.simulated import air
 from lorafast.radio.simulated.chatter import Chatter
 
@@ -47,6 +41,10 @@ def _arguments(args: str) -> dict[str, float]:
     return values
 
 
+def find() -> list[Finding]:
+    return [Finding("sim", "built in", [("sim:", "a simulated radio, with made-up frames")])]
+
+
 class _SimTx(TxPort):
     freqs = Interval(1e6, 6e9)
     gains = Interval(0.0, 80.0)
@@ -59,7 +57,8 @@ class _SimTx(TxPort):
         self._burst_s: float | None = None
         self._verdict: tuple[float, Verdict] | None = None
 
-    def tune(self, freq: float, gain: float) -> tuple[float, float]:
+    def tune(self, freq: float, gain: Gain) -> tuple[float, float]:
+        assert isinstance(gain, float | int), "it has no stages"
         self._freq = freq
         power = _NOISE_PER_HZ * _REFERENCE_BW * 10 ** ((gain - self._loss_db) / 10)
         self._scale = np.float32(math.sqrt(power) / TX_AMPLITUDE)
@@ -102,6 +101,7 @@ class _SimTx(TxPort):
 
 
 class SimDevice(Device):
+    is_hardware = False
     tx: _SimTx | None = None
 
     def __init__(self, args: str, settings: DeviceSettings) -> None:
@@ -109,6 +109,8 @@ class SimDevice(Device):
         self._random = np.random.default_rng([int(self._arguments["seed"]), 1])
         self._traffic: Chatter | None = None
         self._position = 0
+        by_stage(settings.gain, {})
+        self.gain = GivenGain(overall(settings.gain))
 
     def rates(self) -> tuple[float, ...]:
         return (1e6, 2e6, 2.5e6, 5e6, 10e6, 16e6)
@@ -119,7 +121,7 @@ class SimDevice(Device):
             self.tx = _SimTx(self._rate, self._arguments["loss"])
         return self._rate
 
-    def tune(self, center: float, lo_offset: float) -> float:
+    def tune(self, center: float, lo_offset: float, width: float) -> float:
         self._center, per_s, seed = center, self._arguments["traffic"], int(self._arguments["seed"])
         if per_s:
             self._traffic = Chatter(self._settings.channels, self._rate, center, per_s, _NOISE_PER_HZ, seed)
