@@ -1,6 +1,5 @@
 """`lorafast demo`: sends frames through the simulated radio, and receives them through the real loop."""
 
-import sys
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -50,13 +49,13 @@ def _exchange(radio: "Radio", frames: Sequence[_Frame]) -> Iterator[Packet]:
 
 def _play(frames: Sequence[_Frame], channels: list[Channel]) -> tuple[list[_Frame], "Radio"]:
     """Print the packets. Returns the frames that did not arrive, and the closed radio."""
-    from lorafast.outputs.text import TextOutput
+    from lorafast.outputs.text import text_line
     from lorafast.radio import Radio
 
-    output, missing = TextOutput(sys.stdout), list(frames)
+    missing = list(frames)
     with Radio(f"sim:traffic=0,loss={_LOSS_DB}", channels=channels) as radio:
         for packet in _exchange(radio, frames):
-            output.write(packet)
+            print(text_line(packet), flush=True)
             missing = [frame for frame in missing if not (packet.crc_ok and packet.payload == frame.payload)]
             if not missing:
                 break
@@ -78,4 +77,4 @@ def demo() -> None:
     if missing:
         raise LorafastError(f"the demo received only {received}")
     messages.say(f"Received {received}, at a load of {stats.load:.0%}.")
-    messages.say("Next: lorafast rx FILE, or with a radio, lorafast rx uhd: --freq 868.1M")
+    messages.say("Next: lorafast rx FILE, or with a radio, lorafast radios")

@@ -53,4 +53,6 @@ def read_payloads(text: str | None, hex: str | None, length: int | None) -> Iter
     from_stdin = word is None or hex == "-"
     sources = _lines() if from_stdin else [(flag, (word or "").encode(errors="surrogateescape"))]
     for where, given in sources:
+        if from_stdin and hex is not None and given.isspace():
+            continue
         yield _checked(where, given, bytes if hex is None else _from_hex, length)

@@ -1,6 +1,8 @@
 """`lorafast tx`: write frames to a recording, or send them through a radio."""
 
+import math
 import sys
+import time
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import chain
@@ -9,7 +11,8 @@ from typing import Any
 
 import click
 
-from lorafast._text import counted, with_prefix
+from lorafast import _checks
+from lorafast._text import counted, parse_number, with_prefix
 from lorafast.channels import Channel, fits, offset_of
 from lorafast.cli import messages, options, radio_flags
 from lorafast.cli.payloads import read_payloads
@@ -52,12 +55,23 @@ def _placement(
     return rate, center, offset_of(channel, center)
 
 
+def _precorrected(center: float | None, offset_hz: float, ppm: float) -> tuple[float, float]:
+    """The offset and the clock of frames that come out true from a radio which plays them at `center`."""
+    from lorafast.radio.sending.keying import MAX_PPM, precorrected
+
+    if not center:
+        raise ValueError("--ppm needs the frequency at which the samples will be sent: give --freq")
+    freq, clock_ppm = precorrected(center + offset_hz, _checks.number("--ppm", ppm, -MAX_PPM, MAX_PPM))
+    return freq - center, clock_ppm
+
+
 def _to_file(
     target: str,
     payloads: Iterable[bytes],
     phy: Phy,
     freq: float | None,
     pace: _Pace,
+    ppm: float,
     samples: dict[str, Any],
     overwrite: bool,
 ) -> None:
@@ -65,6 +79,9 @@ def _to_file(
     from lorafast.transmitter import Waveform
 
     rate, center, offset_hz = _placement(target, phy, freq, samples)
+    clock_ppm = 0.0
+    if ppm:
+        offset_hz, clock_ppm = _precorrected(center, offset_hz, ppm)
     tail = round(max(_TAIL_S, _TAIL_SYMBOLS * (1 << phy.sf) / phy.bw) * rate)
     frames = due = 0
     with (
@@ -76,7 +93,7 @@ def _to_file(
         for payload in payloads:
             writer.write_silence(max(due - writer.samples, 0))
             due = writer.samples + round(pace.period_s(phy.airtime(len(payload))) * rate)
-            for block in Waveform(payload, phy, rate, offset_hz=offset_hz).blocks():
+            for block in Waveform(payload, phy, rate, offset_hz=offset_hz, clock_ppm=clock_ppm).blocks():
                 writer.write(block)
                 bar.update(writer.samples - bar.n)
             writer.write_silence(tail)
@@ -85,19 +102,47 @@ def _to_file(
     messages.say(f"{writer.name}: wrote {counted(frames, 'frame')} in {content}")
 
 
+def _to_radio(
+    target: str, payloads: Iterable[bytes], phy: Phy, freq: float, interval_s: float, settings: dict[str, Any]
+) -> None:
+    """Start a frame every `interval_s` at most. A failed burst ends it with its error."""
+    from lorafast.radio import Radio
+
+    sides = {"gain": "tx_gain", "antenna": "tx_antenna"}
+    settings = {sides.get(name, name): value for name, value in settings.items()}
+    with Radio(target, channels=Channel(freq=freq, bw=phy.bw), direction="tx", **settings) as radio:
+        due_s = -math.inf
+        for payload in payloads:
+            time.sleep(max(0.0, due_s - radio.now_s))
+            burst = radio.send(payload, phy).wait()
+            due_s = (burst.start_s or 0.0) + interval_s
+            messages.say(
+                f"sent {counted(len(payload), 'byte')} on {with_prefix(freq, 'Hz')}"
+                f" with a gain of {burst.gain:g} dB, in {burst.airtime_s * 1e3:.1f} ms"
+                f" at {with_prefix(radio.rate, 'S/s')}"
+            )
+
+
 @click.command()
 @click.argument("target")
 @click.option("--text", help="The payload, as text.  [default: each line of stdin]")
 @click.option("--hex", metavar="HEX", help="The payload, as hex; - reads a line of hex per frame from stdin.")
-@click.option("--freq", type=options.HZ, help="Frequency. A radio is never keyed without it.")
+@click.option("--freq", type=options.FREQ, help="Frequency. A radio is never keyed without it.")
 @options.frame_options
 @click.option("--count", type=click.IntRange(1), default=1, metavar="N", help="Send each payload N times.")
 @click.option("--interval", type=options.SECONDS, default=0.0, help="From one frame's start to the next.")
 @options.duty_cycle_option
-@click.option("--rate", type=options.HZ, help="Sample rate.  [default: 1M; for a radio, to fit]")
-@click.option("--center", type=options.CENTER, help="A recording's centre frequency.  [default: --freq]")
+@click.option("--rate", type=options.RATE, help="Sample rate.  [default: 1M; for a radio, to fit]")
+@click.option(
+    "--center", type=options.FREQ, is_eager=True, help="A recording's centre frequency.  [default: --freq]"
+)
 @click.option("--format", metavar="TYPE", help="cf32, cs16, cs8, cu8, ...  [default: from the extension]")
 @click.option("--overwrite", is_flag=True, help="Replace TARGET if it exists.")
+@click.option(
+    "--ppm",
+    type=options.Parsed("n", lambda text: parse_number(text, "ppm")),
+    help="The crystal of the radio that sends this runs N ppm fast; correct for it.",
+)
 @radio_flags.radio_options
 @options.verbose_option
 def tx(
@@ -110,6 +155,7 @@ def tx(
     interval: float,
     duty_cycle: float | None,
     overwrite: bool,
+    ppm: float | None,
     radio: dict[str, Any],
     **samples: Any,
 ) -> None:
@@ -134,10 +180,17 @@ def tx(
         raise ValueError("nothing to send: give --text or --hex, or lines on stdin")
     payloads = (payload for payload in chain([first], distinct) for _ in range(count))
     if on_air:
-        from lorafast.cli.live import transmit
-
-        settings = radio | samples | options.given(duty_cycle=duty_cycle)
-        transmit(target, payloads, phy, freq=freq, interval_s=interval, **settings)
+        assert freq is not None
+        _to_radio(
+            target,
+            payloads,
+            phy,
+            freq,
+            interval,
+            radio | samples | options.given(duty_cycle=duty_cycle, ppm=ppm),
+        )
     else:
         radio_flags.ignore_radio_flags(radio)
-        _to_file(target, payloads, phy, freq, _Pace(interval, duty_cycle or 1.0), samples, overwrite)
+        _to_file(
+            target, payloads, phy, freq, _Pace(interval, duty_cycle or 1.0), ppm or 0.0, samples, overwrite
+        )
