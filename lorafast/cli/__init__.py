@@ -16,7 +16,7 @@ import click
 import lorafast
 from lorafast.cli import messages, repeats, signals
 
-_COMMANDS = ("demo", "rx", "tx", "scan", "plot", "sim", "testbed")
+_COMMANDS = ("demo", "rx", "tx", "scan", "plot", "radios", "sim", "testbed")
 # These libraries start a spinning thread per core when they load, and nothing here needs one.
 _POOL_SIZES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 # pyFFTW always loads this part, and with it SciPy and Dask. That would double the start-up of `rx`.

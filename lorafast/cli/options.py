@@ -120,13 +120,21 @@ def _width(text: str) -> float:
     return hz
 
 
+def _implicit(text: str) -> int | str:
+    if text.strip().lower() == "auto":
+        return "auto"
+    if not re.fullmatch(r"[0-9]{1,3}", text.strip()) or int(text) > MAX_LENGTH:
+        raise ValueError(f"{text!r} is neither auto nor a length from 0 to {MAX_LENGTH}")
+    return int(text)
+
+
 def _ppm(text: str) -> float | str:
     return "auto" if text.strip().lower() == "auto" else parse_number(text, "ppm")
 
 
 NUMBER = Parsed("number", parse_number)
 HZ = Parsed("hz", lambda text: parse_number(text, "Hz|S/s|sps"))
-FREQ = CENTER = Parsed("hz", lambda text: HZ.parse(_with_mega(text)))
+FREQ = Parsed("hz", lambda text: HZ.parse(_with_mega(text)))
 BW = RATE = Parsed("hz", _width)
 PPM = Parsed("n|auto", _ppm)
 DB = Parsed("db", lambda text: parse_number(text, "dB"))
@@ -136,7 +144,7 @@ SFS = Parsed("list", _spreading_factors, adds_up=True)
 BYTE = Parsed("byte", _byte)
 SF = click.IntRange(MIN_SF, MAX_SF)
 LENGTH = click.IntRange(0, MAX_LENGTH)
-_IMPLICIT = Parsed("len|auto", lambda text: text if text == "auto" else LENGTH.convert(text, None, None))
+_IMPLICIT = Parsed("len|auto", _implicit)
 _LDRO = {"auto": None, "on": True, "off": False}
 
 

@@ -2,6 +2,7 @@
 
 import logging
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any
 
 import click
@@ -10,7 +11,7 @@ from lorafast import _checks
 from lorafast.channels import Channel
 from lorafast.cli import options
 from lorafast.cli.options import flag, group
-from lorafast.cli.radio_flags import ignore_radio_flags, names_a_radio, radio_options
+from lorafast.cli.radio_flags import GAIN, ignore_radio_flags, names_a_radio, radio_options
 from lorafast.cli.sinks import SinkFlags, open_services, sink_options
 
 _LOG = logging.getLogger(__name__)
@@ -90,7 +91,7 @@ def _warn_of_idle_flags(listen: options.ChannelFlags) -> None:
 )
 @sink_options
 @radio_options
-@click.option("--tx-gain", type=options.DB, help="The radio's gain for --transmit.")
+@click.option("--tx-gain", type=GAIN, help="The radio's gain for --transmit.")
 @options.duty_cycle_option
 @click.option("--duration", type=options.SECONDS, help="Stop after this much of the samples, like 90 or 2h.")
 @click.option("--cluster", metavar="ADDRESS", help="Decode files on this Dask scheduler.")
@@ -119,6 +120,7 @@ def rx(
     \b
       lorafast rx capture.sigmf-meta --plan EU868
       rtl_sdr -f 868.1M -s 1M - | lorafast rx - --rate 1M --format cu8
+      lorafast rx rtlsdr: --plan meshtastic:EU_868 --ppm auto
       lorafast rx uhd:type=b200 --freq 868.1M --pcap band.pcap
     """
     from lorafast.cli.sources import Job
@@ -126,6 +128,8 @@ def rx(
 
     on_air = any(map(names_a_radio, sources))
     radio |= options.given(tx_gain=tx_gain, duty_cycle=duty_cycle)
+    if on_air and auto and len(listen.freqs) == 1 and "center" not in samples:
+        samples["center"], listen = listen.freqs[0], replace(listen, freqs=())
     channels, interpreter = _channels(listen, auto, sinks), Interpreter(keys)
     _check(sinks, on_air=on_air, alone=len(sources) == 1 and cluster is None)
     _warn_of_idle_flags(listen)

@@ -1,4 +1,4 @@
-"""Ctrl-C, SIGTERM and SIGHUP. Each raises KeyboardInterrupt, unless a loop stops at its own pace."""
+"""The signals that end a command. Each raises KeyboardInterrupt, unless a loop stops at its own pace."""
 
 import signal
 import threading
@@ -23,9 +23,9 @@ def exit_status(interrupt: KeyboardInterrupt) -> int:
 
 
 def _endings() -> list[signal.Signals]:
-    """Under nohup, SIGHUP stays ignored."""
-    hangs_up = hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN
-    return [signal.SIGTERM, signal.SIGHUP] if hangs_up else [signal.SIGTERM]
+    """One that is ignored, as SIGHUP is under nohup, stays so."""
+    others = [getattr(signal, name) for name in ("SIGHUP", "SIGQUIT") if hasattr(signal, name)]
+    return [signal.SIGTERM, *(number for number in others if signal.getsignal(number) != signal.SIG_IGN)]
 
 
 @contextmanager
@@ -61,7 +61,7 @@ class Stop:
 
 
 def terminate_like_ctrl_c() -> AbstractContextManager[None]:
-    """Let SIGTERM and SIGHUP unwind the stack, so that every open output is closed."""
+    """Let SIGTERM and its like unwind the stack, so that every open output is closed."""
     return _handled(_endings(), Stop(defers=False)._note)
 
 

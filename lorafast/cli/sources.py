@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -14,6 +15,7 @@ from lorafast._text import counted, with_prefix
 from lorafast.channels import Channel
 from lorafast.cli import messages, options, signals, summary, wording
 from lorafast.cli.commentary import Commentary, crystal
+from lorafast.cli.radio_flags import as_radio_flags
 from lorafast.cli.sinks import SinkFlags, open_sinks, serve_on
 from lorafast.errors import LorafastError
 from lorafast.networks import Interpreter
@@ -25,8 +27,8 @@ from lorafast.recordings import Recording, open_recordings
 from lorafast.recordings.annotations import check_annotatable
 from lorafast.recordings.sigmf import files_of
 
-# What `scan` must be told too, to hear what this radio heard.
-_SCAN_SETTINGS = ("gain", "antenna", "port", "clock_source", "time_source")
+# The radio's settings that `scan` has no use for.
+_FOR_SENDING = ("tx_gain", "duty_cycle")
 # SCHEME:..., HOST:PORT, or a radio's name without its colon. One letter and a colon is a drive.
 _NO_FILE_NAME = re.compile(
     r"[a-z][a-z0-9_+-]+:|[\w.-]+:\d+$|(rtl[_-]?(sdr|tcp)?|uhd|usrp|soapy|sim|hackrf|airspy|lime|pluto)$", re.I
@@ -53,8 +55,9 @@ class Job:
         from lorafast.radio.reception import RadioSource
 
         [word], flags = self.words, self.flags
-        setup = self.samples | settings | self.decoding | {"direction": "both" if flags.transmit else "rx"}
-        with Radio(word, channels=self.channels, **setup) as radio, ExitStack() as stack:
+        direction = "both" if flags.transmit else "rx"
+        setup: dict[str, Any] = self.samples | settings | self.decoding
+        with Radio(word, channels=self.channels, direction=direction, **setup) as radio, ExitStack() as stack:
             if flags.transmit and radio.tx_gains is None:
                 raise ValueError(f"{radio.name} only receives; leave out --transmit")
             source = RadioSource(radio, self.duration, swap_iq=self.decoding.get("swap_iq", False))
@@ -66,8 +69,9 @@ class Job:
             messages.say(f"listening on {radio.name} to {heard}, {wording.band(radio)}")
             status, _ = _pour(run, source)
             losses = wording.losses(radio.stats, radio.rate)
-        tuned = {name: value for name, value in settings.items() if name in _SCAN_SETTINGS}
-        scan = summary.scan_command(word, options.given(rate=radio.rate, center=radio.center) | tuned)
+        tuned = as_radio_flags({name: value for name, value in settings.items() if name not in _FOR_SENDING})
+        scan = summary.scan_command(word, options.given(rate=radio.rate, center=radio.center))
+        scan = " ".join([scan, *map(shlex.quote, tuned)])
         steps = self._advice(word, commentary.excerpt, status, scan=scan)
         _conclude(run, source, status, losses, steps)
 

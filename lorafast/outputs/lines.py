@@ -4,13 +4,13 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import TextIO
 
-from lorafast.outputs.outlet import Outlet
+from lorafast.outputs.descriptor import DescriptorSink
 from lorafast.pipeline.sink import Report, Sink
 
 Line = Callable[[Report], str]
 
 
-class _ToDescriptor(Outlet):
+class _ToDescriptor(DescriptorSink):
     def __init__(self, stream: TextIO, name: str, line: Line) -> None:
         super().__init__(name, stream.fileno(), name)
         self._line, self._encoding = line, stream.encoding or "utf-8"

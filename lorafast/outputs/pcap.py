@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from io import BufferedReader, FileIO
 
 from lorafast.errors import RecordingError
-from lorafast.outputs.outlet import Outlet
+from lorafast.outputs.descriptor import DescriptorSink
 from lorafast.packet import Packet
 from lorafast.phy import MAX_LENGTH
 from lorafast.pipeline.sink import Report
@@ -31,7 +31,7 @@ _NOT_MEASURED = 255
 _UINT32_MAX = 2**32 - 1
 
 
-class PcapSink(Outlet):
+class PcapSink(DescriptorSink):
     """Writes each packet as it comes. `path` may be a named pipe, or "-" for stdout.
 
     A file that holds anything but LoRaTap is kept, with a RecordingError, unless `overwrite` is set.

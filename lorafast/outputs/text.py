@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from typing import TextIO
 
 from lorafast._text import printable, with_prefix
 from lorafast.networks import wording
@@ -70,11 +69,3 @@ def report_line(report: Report) -> str:
     file = f"{printable(report.file)}: " if report.file else ""
     said = f"  {wording(dict(report.contents))}" if report.contents else ""
     return f"{file}{text_line(report.packet, report.preset)}{said}"
-
-
-class TextOutput:
-    def __init__(self, stream: TextIO) -> None:
-        self._stream = stream
-
-    def write(self, packet: Packet) -> None:
-        print(text_line(packet), file=self._stream, flush=True)

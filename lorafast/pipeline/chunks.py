@@ -23,7 +23,7 @@ from lorafast.phy import MAX_LENGTH, Phy
 from lorafast.pipeline.executors import Executor, open_executor
 from lorafast.pipeline.playback import Playback, origin_of, total
 from lorafast.pipeline.selection import with_channels
-from lorafast.pipeline.source import Source, Status, Tap
+from lorafast.pipeline.source import Source, Status, SampleTap
 from lorafast.receiver import Stats
 from lorafast.recordings import Recording, open_recording
 
@@ -196,7 +196,7 @@ class _Chunked:
     def status(self) -> Status:
         return Status(stats=self._stats, seconds=self.seconds, lost_samples=self._stats.lost_samples)
 
-    def batches(self, tap: Tap | None = None) -> Iterator[list[Packet]]:
+    def batches(self, tap: SampleTap | None = None) -> Iterator[list[Packet]]:
         for chunk in self._chunks:
             self._stats = total([self._stats, chunk.stats])
             yield chunk.packets

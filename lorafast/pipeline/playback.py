@@ -8,12 +8,12 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import fields, replace
 from itertools import groupby
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 from lorafast._text import with_prefix
 from lorafast.channels import Channel, Channels, as_channels, fits
 from lorafast.packet import Packet
-from lorafast.pipeline.source import Origin, Status, Tap
+from lorafast.pipeline.source import Origin, Status, SampleTap
 from lorafast.recordings.formats import Samples
 from lorafast.recordings.header import Capture, File, later
 from lorafast.recordings.recording import Recording
@@ -25,12 +25,6 @@ _LOG = logging.getLogger(__name__)
 _Span = tuple[Capture, int, int]
 # The load is averaged over about this much of the samples.
 _LOAD_S = 2.0
-
-
-class _SampleSink(Protocol):
-    def write(self, block: Samples) -> None: ...
-
-    def skip(self, samples: int) -> None: ...
 
 
 def _misfit(recording: Recording, channel: Channel) -> str:
@@ -92,7 +86,6 @@ class Playback:
         from lorafast.receiver import Receiver
 
         self.recording = recording
-        self.copy: _SampleSink | None = None
         self.position = start
         """The index of the next sample to read."""
         self.channels = list(as_channels(channels))
@@ -104,8 +97,7 @@ class Playback:
         self._stopped = False
         # Of each receiver that has finished only the counts are kept.
         self._parts: list[Stats | Receiver] = []
-        self._copied = start
-        self._tap: Tap | None = None
+        self._tap: SampleTap | None = None
         self._busy_s = self._span_s = self.seconds = 0.0
         self.origin = origin_of(recording, start, stop, swap_iq=bool(settings.get("swap_iq")))
 
@@ -113,7 +105,7 @@ class Playback:
         for packets in self.batches():
             yield from packets
 
-    def batches(self, tap: Tap | None = None) -> Iterator[list[Packet]]:
+    def batches(self, tap: SampleTap | None = None) -> Iterator[list[Packet]]:
         """What each block gave, which is mostly nothing."""
         self._tap = tap
         with self.recording.open() as file:
@@ -177,18 +169,12 @@ class Playback:
             if gap := capture.lost - lost:
                 yield receiver.skip(gap)
             lost = capture.lost
-            # The copy has also missed the captures that were passed over, and any gap at a retune.
-            if self.copy and (missed := self.position + lost - self._copied):
-                self.copy.skip(missed)
-            self._copied = last + lost
             for block in self.recording.span_blocks(file, size, capture, self.position, last):
                 first, self.position = self.position + lost, self.position + len(block)
                 self.seconds = (self.position + lost) / self.recording.rate
                 if self._tap and len(block):
                     self._tap(first, block)
                 yield self._timed_feed(receiver, block)
-                if self.copy:
-                    self.copy.write(block)
                 if self._stopped:
                     return
 

@@ -45,7 +45,7 @@ class Sink:
         """Pass on one or more packets, which are in the order in which they were decoded."""
 
     def samples(self, start: int, block: "NDArray[Any]") -> None:
-        """With `wants_samples`, each block as a Tap sees it. It is valid only during the call."""
+        """With `wants_samples`, each block as a SampleTap sees it. It is valid only during the call."""
 
     def update(self, status: Status) -> None:
         """Comes a few times a second, also while no samples do, and once more before `end`."""

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
     from lorafast.receiver import Stats
 
-Tap = Callable[[int, "NDArray[Any]"], None]
+SampleTap = Callable[[int, "NDArray[Any]"], None]
 """Sees each block as `Receiver.feed` takes it, after the index of its first sample. Lost samples count."""
 
 
@@ -61,7 +61,7 @@ class Source(Protocol):
     @property
     def status(self) -> Status: ...
 
-    def batches(self, tap: Tap | None = None) -> Iterator[list[Packet]]:
+    def batches(self, tap: SampleTap | None = None) -> Iterator[list[Packet]]:
         """The packets as they are decoded. Even without any, a batch comes several times a second."""
 
     def stop(self) -> None:

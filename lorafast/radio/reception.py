@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 
 from lorafast.packet import Packet
-from lorafast.pipeline.source import Origin, Status, Tap
+from lorafast.pipeline.source import Origin, Status, SampleTap
 from lorafast.radio import Radio
 
 # The longest wait between two batches, and so how soon a request to stop is seen.
@@ -35,7 +35,7 @@ class RadioSource:
         seconds = (stats.receiver.samples + stats.lost_samples) / self._radio.rate
         return Status(stats=stats.receiver, seconds=seconds, load=stats.load, lost_samples=stats.lost_samples)
 
-    def batches(self, tap: Tap | None = None) -> Iterator[list[Packet]]:
+    def batches(self, tap: SampleTap | None = None) -> Iterator[list[Packet]]:
         on_samples = (lambda block: tap(block.start, block.samples)) if tap else None
         while self._radio.now_s < self._end_s:
             yield from ([packet] for packet in self._radio.listen(_SLICE_S, on_samples=on_samples))

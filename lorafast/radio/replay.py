@@ -11,6 +11,7 @@ import numpy as np
 
 from lorafast import recordings
 from lorafast.packet import Packet
+from lorafast.pipeline.playback import Playback
 from lorafast.radio.drivers.gains import GivenGain
 from lorafast.radio.receiving.outlet import Tap
 from lorafast.radio.receiving.ring import Block
@@ -18,22 +19,6 @@ from lorafast.radio.stats import RadioStats
 
 # `listen` reads up to two such steps past the end of its duration.
 _STEP_S = 0.05
-
-
-class _Watcher:
-    """Stands where Playback would write a copy, to follow its position and show its samples."""
-
-    def __init__(self) -> None:
-        self.position = 0
-        self.tap: Tap | None = None
-
-    def write(self, block: recordings.Block) -> None:
-        if self.tap and len(block):
-            self.tap(Block(self.position, recordings.as_complex(block)))
-        self.position += len(block)
-
-    def skip(self, samples: int) -> None:
-        self.position += samples
 
 
 class Replay:
@@ -50,11 +35,12 @@ class Replay:
     ) -> None:
         self._recording = recordings.open_recording(source, rate=rate, center=center, format=format)
         step = math.ceil(_STEP_S * self._recording.rate)
-        self._playback = recordings.Playback(self._recording, largest_block=step, **decoding)
-        self._playback.copy = self._watcher = _Watcher()
+        self._playback = Playback(self._recording, largest_block=step, **decoding)
+        self._position = 0
+        self._tap: Tap | None = None
         self.rate, self.center = self._recording.rate, self._recording.center
         self.channels = tuple(self._playback.channels)
-        self._batches = cast(Generator[list[Packet], None, None], self._playback.batches())
+        self._batches = cast(Generator[list[Packet], None, None], self._playback.batches(self._watch))
         self._blocks = self._read_blocks()
         self._packets: deque[Packet] = deque()
         self._lock = threading.RLock()
@@ -62,12 +48,17 @@ class Replay:
 
     @property
     def now_s(self) -> float:
-        return self._watcher.position / self.rate
+        return self._position / self.rate
 
     @property
     def stats(self) -> RadioStats:
         stats = self._playback.stats
         return RadioStats(receiver=stats, lost_samples=stats.lost_samples)
+
+    def _watch(self, start: int, block: recordings.Block) -> None:
+        self._position = start + len(block)
+        if self._tap:
+            self._tap(Block(start, recordings.as_complex(block)))
 
     def packets(self, duration: float, tap: Tap | None) -> Iterator[Packet]:
         until_s = self.now_s + duration
@@ -78,7 +69,7 @@ class Replay:
 
     def _next_packet(self, until_s: float, tap: Tap | None) -> Packet | None:
         with self._lock:
-            self._watcher.tap = tap
+            self._tap = tap
             while not self._packets and self.now_s < until_s:
                 if self.now_s >= self._last_s:
                     self._playback.stop()
@@ -99,10 +90,10 @@ class Replay:
 
     def _read_blocks(self) -> Generator[Block, None, None]:
         for capture, first, last in self._recording.spans():
-            self._watcher.position = first + capture.lost
+            self._position = first + capture.lost
             for block in self._recording.blocks(start=first, stop=last):
-                start = self._watcher.position
-                self._watcher.position += len(block)
+                start = self._position
+                self._position += len(block)
                 yield Block(start, np.array(recordings.as_complex(block)))
 
     def stop(self, at_s: float | None) -> None:

@@ -93,7 +93,7 @@ def test_that_command_runs_when_the_name_starts_with_a_dash(run):
 def test_that_command_keeps_the_flags_of_the_radio(run):
     said = run("rx sim:traffic=0 --sf 7 --duration 0.1 --gain 20").err
     scan = said.partition("run: lorafast ")[2].splitlines()[0]
-    assert "--gain=20" in scan.split()
+    assert "--gain 20" in scan
     assert run(scan, "--duration=0.1").status == 0
 
 

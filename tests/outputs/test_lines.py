@@ -101,7 +101,7 @@ def test_a_stream_in_memory_gets_its_lines():
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a pipe of known behaviour")
 def test_a_stalled_reader_later_gets_whole_lines_in_order_and_the_rest_is_counted(monkeypatch):
-    monkeypatch.setattr("lorafast.outputs.outlet._ROOM", 100)
+    monkeypatch.setattr("lorafast.outputs.descriptor._ROOM", 100)
     reader, writer = os.pipe()
     with open(reader) as theirs, open(writer, "w") as ours:
         sink = line_sink(ours, "out", json_line)

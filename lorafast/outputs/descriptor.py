@@ -26,7 +26,7 @@ def _pieces(records: Sequence[bytes]) -> Iterator[tuple[bytes, int]]:
     yield b"".join(records[first:]), len(records) - first
 
 
-class Outlet(QueuedSink):
+class DescriptorSink(QueuedSink):
     """A sink on an open `descriptor`. `label` names it in errors."""
 
     def __init__(self, name: str, descriptor: int, label: str) -> None:
