@@ -23,7 +23,7 @@ from lorafast.phy import MAX_LENGTH, Phy
 from lorafast.pipeline.executors import Executor, open_executor
 from lorafast.pipeline.playback import Playback, origin_of, total
 from lorafast.pipeline.selection import with_channels
-from lorafast.pipeline.source import Source, Status, SampleTap
+from lorafast.pipeline.source import SampleTap, Source, Status
 from lorafast.receiver import Stats
 from lorafast.recordings import Recording, open_recording
 

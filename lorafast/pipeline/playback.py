@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from lorafast._text import with_prefix
 from lorafast.channels import Channel, Channels, as_channels, fits
 from lorafast.packet import Packet
-from lorafast.pipeline.source import Origin, Status, SampleTap
+from lorafast.pipeline.source import Origin, SampleTap, Status
 from lorafast.recordings.formats import Samples
 from lorafast.recordings.header import Capture, File, later
 from lorafast.recordings.recording import Recording

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 
 from lorafast.packet import Packet
-from lorafast.pipeline.source import Origin, Status, SampleTap
+from lorafast.pipeline.source import Origin, SampleTap, Status
 from lorafast.radio import Radio
 
 # The longest wait between two batches, and so how soon a request to stop is seen.

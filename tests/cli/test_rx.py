@@ -218,9 +218,8 @@ def test_file_is_forwarded(run):
     with socket.socket(type=socket.SOCK_DGRAM) as server:
         server.bind(("127.0.0.1", 0))
         server.settimeout(10)
-        run(
-            f"rx a.wav --plan EU868 --forward 127.0.0.1:{server.getsockname()[1]} --gateway-eui 0102030405060708"
-        )
+        address = f"127.0.0.1:{server.getsockname()[1]}"
+        run(f"rx a.wav --plan EU868 --forward {address} --gateway-eui 0102030405060708")
         while b"rxpk" not in (datagram := server.recv(4096)):
             pass
     assert datagram[4:12] == bytes(range(1, 9))
