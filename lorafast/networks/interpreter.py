@@ -46,7 +46,7 @@ class Interpreter:
         if packet.sync_word == lorawan.SYNC_WORD:
             return self._lorawan.read(packet.payload)
         if packet.sync_word == meshtastic.SYNC_WORD:
-            return meshtastic_packets.read(packet.payload, self._meshtastic_keys)
+            return meshtastic_packets.read(packet, self._meshtastic_keys)
         # APRS has the same one.
         if packet.sync_word == meshcore.SYNC_WORD:
             payload = packet.payload

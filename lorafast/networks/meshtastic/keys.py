@@ -26,14 +26,14 @@ _ADVICE = "give url, or else name and psk"
 
 class MeshtasticKeys:
     def __init__(self, entries: Iterable[KeyEntry]) -> None:
-        self._by_hash: dict[int, dict[bytes, str]] = {}
+        self._by_hash: dict[int, dict[bytes, list[str]]] = {}
         own = [channel for entry in entries for channel in _channels_of(entry)]
         for name, psk in own + [(preset, psk) for psk in (b"\1", b"") for preset in PRESETS]:
             key = _full_key(psk)
-            self._by_hash.setdefault(reduce(xor, name.encode() + key), {}).setdefault(key, name)
+            self._by_hash.setdefault(reduce(xor, name.encode() + key), {}).setdefault(key, []).append(name)
 
-    def matching(self, channel_hash: int) -> Iterable[tuple[bytes, str]]:
-        """The key and name of each channel with this hash. An empty key is no encryption."""
+    def matching(self, channel_hash: int) -> Iterable[tuple[bytes, list[str]]]:
+        """Each key that has channels with this hash, and their names. An empty key is no encryption."""
         return self._by_hash.get(channel_hash, {}).items()
 
 

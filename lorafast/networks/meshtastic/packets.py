@@ -13,6 +13,8 @@ from lorafast.networks.ciphers import Aes
 from lorafast.networks.fields import Contents, data_field, place_fields, text_field
 from lorafast.networks.meshtastic.keys import MeshtasticKeys
 from lorafast.networks.meshtastic.protobuf import BYTES, FIXED32, VARINT, Message, WireError
+from lorafast.networks.meshtastic.regions import is_sent_with
+from lorafast.packet import Packet
 
 EVERYONE = "!ffffffff"
 # To, from, packet id, flags, channel hash; then the next hop and the relay.
@@ -25,7 +27,8 @@ _HIGHEST_PORT = 511
 _ADMIN_PORT = 6
 
 
-def read(payload: bytes, keys: MeshtasticKeys) -> Contents | None:
+def read(packet: Packet, keys: MeshtasticKeys) -> Contents | None:
+    payload = packet.payload
     if len(payload) < _HEADER.size + _SHORTEST_DATA:
         return None
     to, sender, packet_id, flags, channel_hash = _HEADER.unpack_from(payload)
@@ -34,9 +37,11 @@ def read(payload: bytes, keys: MeshtasticKeys) -> Contents | None:
     found: Contents = {"network": "meshtastic", "kind": "other", "encrypted": True}
     found |= {"from": f"!{sender:08x}", "to": f"!{to:08x}", "packet_id": packet_id, "hops_left": flags & 7}
     body = payload[_HEADER.size :]
-    for key, channel in keys.matching(channel_hash):
+    for key, names in keys.matching(channel_hash):
         plain = Aes(key).ctr(struct.pack("<QI4x", packet_id, sender), body) if key else body
         if data := _data(plain):
+            # LongFast and TinyFast have the same hash and key, and differ only in how they are sent.
+            channel = next((name for name in names if is_sent_with(packet, name)), names[0])
             return {**found, "encrypted": False, "channel": channel, **_opened(data.varints[1], data.last(2))}
     return found
 

@@ -198,6 +198,14 @@ def preset_and_slot(packet: Packet, plan: str | Iterable[str]) -> tuple[str, int
     return None
 
 
+def is_sent_with(packet: Packet, preset: str) -> bool:
+    """Whether there is such a preset, and the packet has its SF and its bandwidth below 1 GHz."""
+    return preset in PRESETS and (packet.sf, packet.bw_hz) == (
+        PRESETS[preset][0],
+        exact_bandwidth(PRESETS[preset][1]),
+    )
+
+
 def _djb2(text: str) -> int:
     """Bernstein's string hash, in 32 bits."""
     value = 5381
