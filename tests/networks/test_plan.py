@@ -45,6 +45,18 @@ def test_eu868_has_the_eight_channels_the_wide_one_and_the_second_window():
         ("KR920:up", 125e3, 7, 922.1, 923.3),
         ("KR920:down", 125e3, 8, 921.9, 923.3),
         ("EU433:down", 125e3, 9, 433.175, 434.665),
+        ("RU864", 125e3, 7, 864.1, 869.1),
+        ("IL917", 125e3, 12, 917.3, 919.9),
+        ("IL917:1", 125e3, 8, 917.3, 919.9),
+        ("IL917:2", 125e3, 8, 917.3, 918.9),
+        ("JP", 125e3, 15, 920.6, 923.4),
+        ("JP", 250e3, 2, 922.1, 923.1),
+        ("JP:1", 125e3, 8, 922.0, 923.4),
+        ("JP:2", 250e3, 1, 923.1, 923.1),
+        ("JP:3:up", 125e3, 8, 920.6, 922.0),
+        ("JP:3:down", 125e3, 9, 920.6, 923.2),
+        ("UZ923:up", 125e3, 3, 926.4, 926.8),
+        ("UZ923:down", 125e3, 4, 926.2, 926.8),
         ("meshtastic:US:all", 250e3, 104, 902.125, 927.875),
         ("meshtastic:EU_866:all", 125e3, 4, 865.7, 867.5),
     ],
@@ -54,7 +66,9 @@ def test_a_band_spans_its_published_channels(name, bw, count, first, last):
     assert (len(freqs), freqs[0], freqs[-1]) == (count, first, last)
 
 
-@pytest.mark.parametrize("region", ["EU868", "US915", "AU915", "AS923", "IN865", "KR920", "CN470", "EU433"])
+@pytest.mark.parametrize(
+    "region", ["EU868", "US915", "AU915", "AS923", "IN865", "KR920", "CN470", "EU433", "JP", "IL917"]
+)
 def test_a_region_is_its_uplinks_and_its_downlinks_each_once(region):
     def heard(name):
         both = {"both": ["normal", "inverted"]}
@@ -129,11 +143,21 @@ def test_meshcore_listens_where_a_node_sends(name, freq, sf):
 
 
 @pytest.mark.parametrize(
+    ("name", "freq", "sf"),
+    [("EU", 433.775e6, 12), ("UK", 439.9125e6, 12), ("US", 915e6, 12), ("PL", 434.855e6, 9)],
+)
+def test_aprs_listens_where_a_tracker_sends(name, freq, sf):
+    assert plan(f"aprs:{name}") == [Channel(freq=freq, bw=125e3, sfs=(sf,), iq="normal", sync_word=0x12)]
+
+
+@pytest.mark.parametrize(
     ("typed", "meant"),
     [
         (" eu-868 ", "EU868"),
         ("LoRaWAN/EU_868/uplinks", "EU868:up"),
         ("us915_fsb_2", "US915:2"),
+        ("il", "IL917"),
+        ("uz:up", "UZ923:up"),
         ("as923_1", "AS923"),
         ("Meshtastic EU868 long_fast", "meshtastic:EU_868"),
         ("meshtastic-us-slot-20", "meshtastic:US"),
@@ -155,6 +179,8 @@ def test_case_and_punctuation_do_not_matter(typed, meant):
         ("meshtastic:EU_868:ShortTurbo", r"ShortSlow\)"),
         ("meshtastic:US:0", "slot must be from 1 to 104"),
         ("meshtastic:US:all:3", "or by all:all"),
+        ("JP:4", "number after JP must be from 1 to 3"),
+        ("aprs", "EU, UK, US, PL"),
         ("meshcore:Mars", "EU, EU-wide, US"),
         (868, "a name such as"),
     ],
