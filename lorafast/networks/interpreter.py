@@ -47,6 +47,11 @@ class Interpreter:
             return self._lorawan.read(packet.payload)
         if packet.sync_word == meshtastic.SYNC_WORD:
             return meshtastic_packets.read(packet, self._meshtastic_keys)
+        if packet.sync_word == lorawan.FAST_SYNC_WORD and packet.sf in lorawan.FAST_SFS:
+            # Much else has this sync word, so only a good MIC shows that the frame is LoRaWAN's.
+            found = self._lorawan.read(packet.payload)
+            if found and found.get("mic_ok"):
+                return found
         # APRS has the same one.
         if packet.sync_word == meshcore.SYNC_WORD:
             payload = packet.payload

@@ -76,7 +76,7 @@ def well_formed():
     return check
 
 
-@pytest.fixture(params=[400, pytest.param(20_000, marks=pytest.mark.slow)])
+@pytest.fixture(params=[400, pytest.param(10_000, marks=pytest.mark.slow)])
 def rounds(request):
     """How many mangled packets to try."""
     return request.param

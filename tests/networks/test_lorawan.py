@@ -117,6 +117,13 @@ def test_a_wrong_type_or_length_is_not_lorawan(reader, start, length):
     assert reader()(bytes.fromhex(start).ljust(length, b"\0")) is None
 
 
+def test_on_the_sync_word_of_sf5_and_sf6_only_a_good_mic_makes_a_frame_lorawan(heard, key_file):
+    read = Interpreter(key_file(session_entry())).contents
+    assert read(heard(data_frame(), 0x12, sf=5))["data"] == b"test".hex()
+    assert read(heard(data_frame(keys=other_keys(1)), 0x12, sf=5)) is None
+    assert read(heard(data_frame(), 0x12, sf=7)) is None
+
+
 @pytest.mark.parametrize("channel_list", [b"", bytes(range(16))])
 def test_a_join_that_was_heard_opens_what_follows(reader, channel_list):
     request, accept, keys = join(7, channel_list=channel_list)

@@ -1,5 +1,5 @@
 """LoRaWAN: its channels, and what its frames say."""
 
-from lorafast.networks.lorawan.regions import SYNC_WORD, channels
+from lorafast.networks.lorawan.regions import FAST_SFS, FAST_SYNC_WORD, SYNC_WORD, channels
 
-__all__ = ["SYNC_WORD", "channels"]
+__all__ = ["FAST_SFS", "FAST_SYNC_WORD", "SYNC_WORD", "channels"]

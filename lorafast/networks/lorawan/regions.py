@@ -11,6 +11,8 @@ from lorafast.channels import Channel
 from lorafast.networks.names import Name
 
 SYNC_WORD = 0x34
+# Gateways take SF5 and SF6 with the chips' default sync word instead.
+FAST_SFS, FAST_SYNC_WORD = (5, 6), 0x12
 # Like a gateway chip, listen for all of these even where a region's data rates stop at SF10.
 _SFS = (7, 8, 9, 10, 11, 12)
 _SUB_BAND_CHANNELS = 8
