@@ -30,6 +30,13 @@ def _shorten_imports() -> None:
     sys.modules.setdefault(_UNUSED_MODULE, ModuleType(_UNUSED_MODULE))
 
 
+def _replace_closed_streams() -> None:
+    """A daemon may be started without them."""
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115
+
+
 def _drop_unwritable_stdout() -> None:
     """Keep Python from printing its own report of a closed pipe or a full disk as it exits."""
     try:
@@ -55,6 +62,7 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         _shorten_imports()
+        _replace_closed_streams()
         try:
             with signals.terminate_like_ctrl_c(), messages.logged_to_stderr():
                 return super().invoke(ctx)

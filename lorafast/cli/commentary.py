@@ -31,8 +31,7 @@ class Commentary(Sink):
         self.wants_samples = self._owes_crystal = origin.live
         self._position = 0
         self._bar: Any = None
-        if origin.live:
-            self._shown.enter_context(messages.unwaiting())
+        messages.hurry("source", origin.live)
         if sys.stderr.isatty():
             self._bar = self._shown.enter_context(messages.progress(origin.name, origin.samples))
             self._bar.bar_format = "{desc}" if self._status_line else None
@@ -59,3 +58,4 @@ class Commentary(Sink):
 
     def end(self) -> None:
         self._shown.close()
+        messages.hurry("source", False)

@@ -31,19 +31,9 @@ def is_read() -> bool:
         return True
 
 
-@contextmanager
-def unwaiting() -> Iterator[None]:
-    """Meanwhile, leave out each line that stderr has no room for."""
-    _hurried.add("source")
-    try:
-        yield
-    finally:
-        _hurried.discard("source")
-
-
-def stop_waiting() -> None:
-    """Likewise, until the command ends."""
-    _hurried.add("signal")
+def hurry(cause: str, on: bool = True) -> None:
+    """While there is any such cause, leave out each line that stderr has no room for."""
+    (_hurried.add if on else _hurried.discard)(cause)
 
 
 def clear_progress() -> None:

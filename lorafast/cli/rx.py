@@ -9,7 +9,7 @@ import click
 
 from lorafast import _checks
 from lorafast.channels import Channel
-from lorafast.cli import options
+from lorafast.cli import messages, options
 from lorafast.cli.options import flag, group
 from lorafast.cli.radio_flags import GAIN, ignore_radio_flags, names_a_radio, radio_options
 from lorafast.cli.sinks import SinkFlags, open_services, sink_options
@@ -128,6 +128,7 @@ def rx(
 
     on_air = any(map(names_a_radio, sources))
     radio |= options.given(tx_gain=tx_gain, duty_cycle=duty_cycle)
+    messages.hurry("source", on_air or "-" in sources)
     if on_air and auto and len(listen.freqs) == 1 and "center" not in samples:
         samples["center"], listen = listen.freqs[0], replace(listen, freqs=())
     channels, interpreter = _channels(listen, auto, sinks), Interpreter(keys)

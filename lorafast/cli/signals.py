@@ -53,7 +53,7 @@ class Stop:
     def _note(self, number: int, _frame: object) -> None:
         now = time.monotonic()
         is_twin, Stop._last_at = now - Stop._last_at < _SAME_SIGNAL_S, now
-        messages.stop_waiting()
+        messages.hurry("signal")
         if self._defers and not self.interrupt:
             self.interrupt = _Signalled(number)
         elif not is_twin:

@@ -38,14 +38,17 @@ class DescriptorSink(QueuedSink):
 
     def _send(self, records: Sequence[bytes]) -> None:
         for piece, packets in _pieces(records):
-            fits = self._can_ask and self._idle and len(piece) <= _ATOMIC_BYTES
-            if self._is_file or (fits and select.select([], [self._descriptor], [], 0)[1]):
-                self._deliver(piece)
-                continue
-            was_idle = self._idle
-            self._queue(piece, packets)
-            if was_idle and not self._can_ask:
-                self.drain(_TERMINAL_S)
+            self._offer(piece, packets)
+
+    def _offer(self, piece: bytes, packets: int) -> None:
+        was_idle = self._idle
+        fits = self._can_ask and was_idle and len(piece) <= _ATOMIC_BYTES
+        if self._is_file or (fits and select.select([], [self._descriptor], [], 0)[1]):
+            self._deliver(piece)
+            return
+        self._queue(piece, packets)
+        if was_idle and not self._can_ask:
+            self.drain(_TERMINAL_S)
 
     def _deliver(self, piece: bytes) -> None:
         written = 0

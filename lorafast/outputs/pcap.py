@@ -48,7 +48,7 @@ class PcapSink(DescriptorSink):
         try:
             super().__init__("pcap", self._file.fileno(), name)
             if not kept:
-                self._deliver(_FILE_HEADER)
+                self._offer(_FILE_HEADER, 0)
         except BaseException:
             self._file.close()
             raise

@@ -38,13 +38,16 @@ class Run:
         """
         for sink in self._sinks:
             sink.begin(source.origin)
+        ended = False
         try:
             self._pass_on(source, stopping, file)
+            ended = True
         finally:
             self._tell("update", self._status(source))
             for sink in self._sinks:
                 self._call(sink, sink.end)
-            self._drain(stopping)
+            # After a failure of a live source, a supervisor can only start it again once this has ended.
+            self._drain(lambda: stopping() or (source.origin.live and (self.failure or not ended)))
         return self._status(source)
 
     def _pass_on(self, source: Source, stopping: Callable[[], object], file: str | None) -> None:

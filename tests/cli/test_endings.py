@@ -80,6 +80,16 @@ def test_stalled_stdout_holds_up_no_other_sink_and_no_signal(start, tmp_path, st
 
 
 @SLOW
+def test_radio_runs_though_pcap_and_stderr_are_stalled_from_the_start(start, tmp_path, stalled):
+    process = start("rx sim:traffic=50 --sf 7 --pcap - --record a.cf32", stdout=stalled, stderr=stalled)
+    while not ((tmp_path / "a.cf32").exists() and (tmp_path / "a.cf32").stat().st_size > 4e6):
+        assert process.poll() is None
+        time.sleep(0.02)
+    process.terminate()
+    assert process.wait(60) == 0
+
+
+@SLOW
 def test_under_nohup_a_hangup_changes_nothing(start, tmp_path):
     process = start(f"{RX} --pcap a.pcap", preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_IGN))
     for text in (b"one", b"two", b"three"):
@@ -126,6 +136,16 @@ def test_full_recording_loses_no_packet_that_was_read(run):
     assert result.status == 1
     assert '"kept"' in result.out
     assert "/dev/full: No space left on device" in result.err
+
+
+def test_closed_stdout_and_stderr_are_no_fault(run, monkeypatch, tmp_path):
+    with monkeypatch.context() as closed:
+        closed.setattr(sys, "stdout", None)
+        closed.setattr(sys, "stderr", None)
+        assert run(f"{RX} --pcap a.pcap", stdin=frame(b"kept")).status == 0
+        sys.stdout.close()
+        sys.stderr.close()
+    assert (tmp_path / "a.pcap").read_bytes().endswith(b"kept")
 
 
 def test_terminal_shows_progress_and_a_pipe_does_not(run, monkeypatch):
