@@ -103,6 +103,35 @@ static inline void vsum_pairs(float *out, vec a) {
     _mm_storel_pi((__m64 *)out, _mm_add_ps(two, _mm_movehl_ps(two, two)));
 }
 
+#define G 2
+typedef __m256i ivec;
+
+#define iset _mm256_set1_epi16
+#define X86(name) _mm256_##name
+#define iand _mm256_and_si256
+#define ior _mm256_or_si256
+
+static inline __m128i group_at(const void *p) { return _mm_loadu_si128((const __m128i *)p); }
+static inline ivec iload(const void *p) { return _mm256_loadu_si256((const ivec *)p); }
+static inline void istore(void *p, ivec a) { _mm256_storeu_si256((ivec *)p, a); }
+static inline ivec iload_group(const void *p) { return _mm256_broadcastsi128_si256(group_at(p)); }
+static inline ivec iload_by_turns(const int16_t *p, int odd) { return (void)odd, iload(p); }
+static inline ivec igather(const int16_t *const *p, ptrdiff_t at) {
+    return _mm256_inserti128_si256(_mm256_castsi128_si256(group_at(p[0] + at)), group_at(p[1] + at), 1);
+}
+static inline void iscatter(uint8_t *const *p, ptrdiff_t at, ivec a) {
+    _mm_storeu_si128((__m128i *)(p[0] + at), _mm256_castsi256_si128(a));
+    _mm_storeu_si128((__m128i *)(p[1] + at), _mm256_extracti128_si256(a, 1));
+}
+static inline vec vload_spread(const float *p, ptrdiff_t apart) {
+    return _mm256_insertf128_ps(_mm256_castps128_ps256(_mm_loadu_ps(p)), _mm_loadu_ps(p + apart), 1);
+}
+static inline vec vabs(vec a) { return _mm256_andnot_ps(vset(-0.f), a); }
+static inline uint64_t bytes_at_least(ivec a, ivec least) {
+    return (uint32_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8(_mm256_max_epu8(a, least), a));
+}
+
+#include "x86.h"
 #include "vector.h"
 
 #ifdef __clang__

@@ -90,6 +90,41 @@ static inline void vsum_pairs(float *out, vec a) {
     _mm_storel_pi((__m64 *)out, _mm_add_ps(two, _mm_movehl_ps(two, two)));
 }
 
+#define G 4
+typedef __m512i ivec;
+
+#define iset _mm512_set1_epi16
+#define X86(name) _mm512_##name
+#define iand _mm512_and_si512
+#define ior _mm512_or_si512
+#define iload _mm512_loadu_si512
+#define istore _mm512_storeu_si512
+#define vabs _mm512_abs_ps
+#define bytes_at_least _mm512_cmpge_epu8_mask
+
+static inline __m128i group_at(const void *p) { return _mm_loadu_si128((const __m128i *)p); }
+static inline ivec four_groups(const void *a, const void *b, const void *c, const void *d) {
+    const ivec two = _mm512_inserti32x4(_mm512_castsi128_si512(group_at(a)), group_at(b), 1);
+    return _mm512_inserti32x4(_mm512_inserti32x4(two, group_at(c), 2), group_at(d), 3);
+}
+static inline ivec iload_group(const void *p) { return _mm512_broadcast_i32x4(group_at(p)); }
+static inline ivec iload_by_turns(const int16_t *p, int odd) {
+    return (void)odd, _mm512_broadcast_i64x4(_mm256_loadu_si256((const __m256i *)p));
+}
+static inline ivec igather(const int16_t *const *p, ptrdiff_t at) {
+    return four_groups(p[0] + at, p[1] + at, p[2] + at, p[3] + at);
+}
+static inline void iscatter(uint8_t *const *p, ptrdiff_t at, ivec a) {
+    _mm_storeu_si128((__m128i *)(p[0] + at), _mm512_castsi512_si128(a));
+    _mm_storeu_si128((__m128i *)(p[1] + at), _mm512_extracti32x4_epi32(a, 1));
+    _mm_storeu_si128((__m128i *)(p[2] + at), _mm512_extracti32x4_epi32(a, 2));
+    _mm_storeu_si128((__m128i *)(p[3] + at), _mm512_extracti32x4_epi32(a, 3));
+}
+static inline vec vload_spread(const float *p, ptrdiff_t apart) {
+    return _mm512_castsi512_ps(four_groups(p, p + apart, p + 2 * apart, p + 3 * apart));
+}
+
+#include "x86.h"
 #include "vector.h"
 
 #ifdef __clang__

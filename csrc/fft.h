@@ -6,7 +6,6 @@
  */
 
 #define LINE (16 / W) /* vectors in a cache line */
-#define WHOLE static inline __attribute__((always_inline))
 
 static const int REVERSED[8] = {0, 4, 2, 6, 1, 5, 3, 7};
 

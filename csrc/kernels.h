@@ -62,8 +62,49 @@ static inline ptrdiff_t lf_next_reversed(ptrdiff_t reversed, ptrdiff_t count) {
     return reversed | bit;
 }
 
+/* The preamble search works in 16-bit integers, with real and imaginary parts in separate planes. A factor is a
+ * fraction of 2^15, and a product is rounded to nearest. All forms give the same integers. */
+enum {
+    LF_FIXED_PEAK = 16383, /* of the input of `fixed_halfband` */
+    LF_FIXED_PAIRS = 4,
+    LF_FIXED_STEP = 32, /* integers in the widest vector */
+    LF_MAX_ABREAST = 4,
+    LF_SUMMED = 8
+};
+
+/* A DFT of n = 8 m integers, from 64 to LF_MAX_CHIPS, as m rows of 8. */
+typedef struct {
+    const int16_t *roots;    /* for k < m and r = 1, 2, 3: exp(-2 pi j r k / m), as re, re, im, im */
+    const int16_t *twiddles; /* for k < m: 8 real parts of scale * exp(-2 pi j k c / n), then 8 imaginary ones */
+    const int16_t *reversed; /* the numbers below m / 8, with their bits in reverse order */
+    ptrdiff_t n;
+} lf_fixed_fft;
+
+/* What `power_rows` does to each window of `chips` chips. With 32 of them, the DFT is padded to 64. */
+typedef struct {
+    lf_fixed_fft fft;
+    /* For each 8 chips: real parts for an even window and for an odd one, then their imaginary parts. */
+    const int16_t *chirp;
+    ptrdiff_t chips;
+} lf_search;
+
+typedef struct {
+    const int16_t *re, *im;
+    const int16_t *gains; /* one for each run of chips */
+    uint8_t *row;         /* NULL to pass the window over */
+} lf_look;
+
+/* Where `power_rows` has left the real part of bin k of its i-th window. The imaginary one is 8 `abreast` on. */
+static inline const int16_t *lf_fixed_bin(const lf_fixed_fft *plan, const int16_t *spectra, int abreast, int i,
+                                          ptrdiff_t k) {
+    const ptrdiff_t groups = plan->n / 64, row = (k / 8 & -groups) + plan->reversed[k / 8 & (groups - 1)];
+    return spectra + (i / abreast * plan->n * 2 + row * 16) * abreast + i % abreast * 8 + k % 8;
+}
+
 typedef struct {
     const char *name;
+    /* How many windows `power_rows` takes in the time of one. */
+    ptrdiff_t abreast;
     /* Convert to a full scale of 1; what is not finite becomes 0. */
     void (*load)(lf_iq *out, const void *in, int format, ptrdiff_t n);
     /* Deal 2n samples into two arrays; what is not finite becomes 0. */
@@ -106,6 +147,28 @@ typedef struct {
     void (*rate_bins)(float *out, const lf_iq *in, const lf_metric *metric, ptrdiff_t n);
     /* out[i] = exp(2 pi j cycles[i]), for cycles from -1/2 to 1/2 */
     void (*oscillate)(lf_iq *out, const float *cycles, ptrdiff_t n);
+
+    /* Like `split`, but times `scale` and rounded to bytes. n is a multiple of LF_FIXED_STEP. */
+    void (*pack)(int8_t *even, int8_t *odd, const lf_iq *in, float scale, ptrdiff_t n);
+    /* out = in * unit */
+    void (*unpack)(lf_iq *out, const int8_t *in, float unit, ptrdiff_t n);
+    /* Complex bytes into planes, times 256 and the factor `gain`. n is a multiple of LF_FIXED_STEP. */
+    void (*widen)(int16_t *re, int16_t *im, const int8_t *in, int16_t gain, ptrdiff_t n);
+    /* The largest magnitude of any real or imaginary part. n is a multiple of 8. */
+    float (*extent)(const lf_iq *in, ptrdiff_t n);
+    /* Complex floats into planes, times `scale`. n is LF_FIXED_STEP or more. */
+    void (*fix)(int16_t *re, int16_t *im, const lf_iq *in, float scale, ptrdiff_t n);
+    /* `halfband` with LF_FIXED_PAIRS taps, on planes that lie `out_apart` and `apart` integers apart. Stores the
+     * energy of each `cell` outputs, which is a multiple of LF_FIXED_STEP and divides n. */
+    void (*fixed_halfband)(int16_t *out, ptrdiff_t out_apart, float *energies, const int16_t *centre,
+                           const int16_t *side, ptrdiff_t apart, const int16_t *taps, ptrdiff_t cell, ptrdiff_t n);
+    /* For `count` windows, even and odd in turn: multiply by the chirp, and each `run` of chips by its gain;
+     * transform; and store the powers of `quantise` over 2^15. `count` is a multiple of `abreast`. `spectra`
+     * needs room for 2 n integers for each window, and n more. */
+    void (*power_rows)(const lf_search *plan, const lf_look *looks, int count, ptrdiff_t run, int16_t *spectra);
+    /* The first place from `first` on where the greater of rows 0 and LF_SUMMED, and the rows between them, add up
+     * to `least`; n if there is none. n is a multiple of 64. */
+    ptrdiff_t (*find_sum)(const uint8_t *const *rows, int least, ptrdiff_t first, ptrdiff_t n);
 } lf_kernels;
 
 extern const lf_kernels lf_plain, lf_avx2, lf_avx512, lf_neon;
@@ -123,6 +186,20 @@ static inline void lf_turn(float *out, float cycles) {
     out[0] = c * c - s * s;
     out[1] = 2 * s * c;
 }
+
+static inline int lf_sum_at(const uint8_t *const *rows, ptrdiff_t i) {
+    int sum = rows[0][i] > rows[LF_SUMMED][i] ? rows[0][i] : rows[LF_SUMMED][i];
+    for (int r = 1; r < LF_SUMMED; r++) sum += rows[r][i];
+    return sum;
+}
+
+#if defined(__GNUC__) && !defined(CYTHON_HEX_VERSION)
+#define UNROLLED _Pragma("GCC unroll 8")
+#define WHOLE static inline __attribute__((always_inline))
+#elif !defined(CYTHON_HEX_VERSION)
+#define UNROLLED
+#define WHOLE static inline
+#endif
 
 #if (defined(__x86_64__) || defined(__i386__)) && defined(__GNUC__)
 #define LF_X86 1

@@ -14,5 +14,10 @@ static void oscillate(float *__restrict out, const float *__restrict cycles, ptr
     for (ptrdiff_t i = 0; i < n; i++) lf_turn(out + 2 * i, cycles[i]);
 }
 
-const lf_kernels TABLE = {NAME, load, split, halfband, resample, interpolate, multiply, mix, add_mixed,
-                          fold, deal, fft, join, level, peak, quantise, slide, rate_bins, oscillate};
+static void unpack(float *__restrict out, const int8_t *__restrict in, float unit, ptrdiff_t n) {
+    for (ptrdiff_t i = 0; i < 2 * n; i++) out[i] = in[i] * unit;
+}
+
+const lf_kernels TABLE = {NAME, G, load, split, halfband, resample, interpolate, multiply, mix, add_mixed,
+                          fold, deal, fft, join, level, peak, quantise, slide, rate_bins, oscillate,
+                          pack, unpack, widen, extent, fix, fixed_halfband, power_rows, find_sum};

@@ -75,5 +75,63 @@ static inline void vunzip_pairs(vec *even, vec *odd, vec a, vec b) {
 }
 static inline void vsum_pairs(float *out, vec a) { vst1_f32(out, vadd_f32(vget_low_f32(a), vget_high_f32(a))); }
 
+#define G 1
+typedef int16x8_t ivec;
+
+#define iset vdupq_n_s16
+#define iadd vaddq_s16
+#define isub vsubq_s16
+#define iadd_clipped vqaddq_s16
+#define isub_clipped vqsubq_s16
+#define imul vqrdmulhq_s16
+#define ishifted vextq_s16
+#define iload_twin vld1q_dup_s16
+#define iload_group iload
+#define vabs vabsq_f32
+#define ihalve(a) vshrq_n_s16(a, 1)
+#define ilow_bytes(a) vshlq_n_s16(a, 8)
+#define ihigh_bytes(a) vandq_s16(a, iset(-256))
+#define vload_spread(p, apart) vload(p)
+#define BYTES vreinterpretq_u8_s16
+
+static inline ivec iload(const void *p) { return vreinterpretq_s16_u8(vld1q_u8(p)); }
+static inline void istore(void *p, ivec a) { vst1q_u8(p, BYTES(a)); }
+static inline ivec iload_by_turns(const int16_t *p, int odd) { return iload(p + 8 * odd); }
+static inline ivec igather(const int16_t *const *p, ptrdiff_t at) { return iload(p[0] + at); }
+static inline void iscatter_zipped(uint8_t *const *p, ptrdiff_t at, ivec a, ivec b) {
+    vst1q_u8(p[0] + at, vtrn1q_u8(BYTES(a), BYTES(b)));
+}
+static inline void iscatter_joined(uint8_t *const *p, ptrdiff_t at, ivec a, ivec b) {
+    vst1q_u8(p[0] + at, vuzp1q_u8(BYTES(a), BYTES(b)));
+}
+/* Squares saturate here, so they are never negative. */
+static inline ivec iadd_to_byte(ivec a, ivec b) { return vminq_s16(vqaddq_s16(a, b), iset(255)); }
+
+WHOLE ivec izip(ivec a, ivec b, int width, int upper) {
+    const int32x4_t a32 = vreinterpretq_s32_s16(a), b32 = vreinterpretq_s32_s16(b);
+    const int64x2_t a64 = vreinterpretq_s64_s16(a), b64 = vreinterpretq_s64_s16(b);
+    if (width == 1) return upper ? vzip2q_s16(a, b) : vzip1q_s16(a, b);
+    if (width == 2) return vreinterpretq_s16_s32(upper ? vzip2q_s32(a32, b32) : vzip1q_s32(a32, b32));
+    return vreinterpretq_s16_s64(upper ? vzip2q_s64(a64, b64) : vzip1q_s64(a64, b64));
+}
+static inline void iunzip(ivec *even, ivec *odd, ivec a, ivec b) {
+    *even = vuzp1q_s16(a, b);
+    *odd = vuzp2q_s16(a, b);
+}
+static inline ivec iround(vec a, vec b) { return vqmovn_high_s32(vqmovn_s32(vcvtnq_s32_f32(a)), vcvtnq_s32_f32(b)); }
+static inline ivec ito_bytes(ivec a, ivec b) { return vreinterpretq_s16_s8(vqmovn_high_s16(vqmovn_s16(a), b)); }
+static inline vec isquares(ivec a) {
+    return vcvtq_f32_s32(vmlal_high_s16(vmull_s16(vget_low_s16(a), vget_low_s16(a)), a, a));
+}
+
+static inline ivec bytes_mean(ivec a, ivec b) { return vreinterpretq_s16_u8(vrhaddq_u8(BYTES(a), BYTES(b))); }
+static inline ivec bytes_max(ivec a, ivec b) { return vreinterpretq_s16_u8(vmaxq_u8(BYTES(a), BYTES(b))); }
+/* Four bits stand for each byte. */
+#define BITS_PER_BYTE 4
+static inline uint64_t bytes_at_least(ivec a, ivec least) {
+    const uint8x8_t nibbles = vshrn_n_u16(vreinterpretq_u16_u8(vcgeq_u8(BYTES(a), BYTES(least))), 4);
+    return vget_lane_u64(vreinterpret_u64_u8(nibbles), 0) & 0x1111111111111111u;
+}
+
 #include "vector.h"
 #endif

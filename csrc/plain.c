@@ -1,5 +1,6 @@
 /* The plain C form of each kernel, which defines it. */
 #include <math.h>
+#include <string.h>
 
 #include "kernels.h"
 
@@ -203,6 +204,110 @@ static void rate_bins(float *out, const float *in, const lf_metric *m, ptrdiff_t
         out[i] = steady > jumped ? steady : jumped;
     }
 }
+
+static int16_t saturated(long x) { return (int16_t)(x < INT16_MIN ? INT16_MIN : x > INT16_MAX ? INT16_MAX : x); }
+
+static int16_t times(int x, int factor) { return (int16_t)((x * factor + (1 << 14)) >> 15); }
+
+static void pack(int8_t *even, int8_t *odd, const float *in, float scale, ptrdiff_t n) {
+    for (ptrdiff_t i = 0; i < 4 * n; i++) {
+        const long x = lrintf(in[i] * scale);
+        (i & 2 ? odd : even)[i / 4 * 2 + i % 2] = (int8_t)(x < INT8_MIN ? INT8_MIN : x > INT8_MAX ? INT8_MAX : x);
+    }
+}
+
+static void widen(int16_t *re, int16_t *im, const int8_t *in, int16_t gain, ptrdiff_t n) {
+    for (ptrdiff_t i = 0; i < n; i++) {
+        re[i] = times(256 * in[2 * i], gain);
+        im[i] = times(256 * in[2 * i + 1], gain);
+    }
+}
+
+static float extent(const float *in, ptrdiff_t n) {
+    float top = 0;
+    for (ptrdiff_t i = 0; i < 2 * n; i++) top = fabsf(in[i]) > top ? fabsf(in[i]) : top;
+    return top;
+}
+
+static void fix(int16_t *re, int16_t *im, const float *in, float scale, ptrdiff_t n) {
+    for (ptrdiff_t i = 0; i < n; i++) {
+        re[i] = saturated(lrintf(in[2 * i] * scale));
+        im[i] = saturated(lrintf(in[2 * i + 1] * scale));
+    }
+}
+
+static void fixed_halfband(int16_t *out, ptrdiff_t out_apart, float *energies, const int16_t *centre,
+                           const int16_t *side, ptrdiff_t apart, const int16_t *taps, ptrdiff_t cell, ptrdiff_t n) {
+    for (ptrdiff_t first = 0; first < n; first += cell) {
+        double energy = 0;
+        for (int part = 0; part < 2; part++)
+            for (ptrdiff_t i = first, at = part * apart + first; i < first + cell; i++, at++) {
+                int sum = centre[at] >> 1;
+                for (int k = 0; k < LF_FIXED_PAIRS; k++) sum += times(side[at + k] + side[at - 1 - k], taps[k]);
+                out[part * out_apart + i] = (int16_t)sum;
+                energy += sum * sum;
+            }
+        *energies++ = (float)energy;
+    }
+}
+
+static ptrdiff_t find_sum(const uint8_t *const *rows, int least, ptrdiff_t first, ptrdiff_t n) {
+    enum { RUN = 64 };
+    /* Whole runs are summed in a loop that compilers vectorise. */
+    for (ptrdiff_t start = first / RUN * RUN; start < n; start += RUN) {
+        int16_t top = 0;
+        for (ptrdiff_t i = start; i < start + RUN; i++) {
+            const int16_t sum = (int16_t)lf_sum_at(rows, i);
+            top = sum > top ? sum : top;
+        }
+        for (ptrdiff_t i = start; top >= least && i < start + RUN; i++)
+            if (i >= first && lf_sum_at(rows, i) >= least) return i;
+    }
+    return n;
+}
+
+/* The operations of search.h on one group of eight integers. They define those of the vector forms. */
+#define G 1
+typedef struct {
+    int16_t at[8];
+} ivec;
+
+#define EACH(value)                                           \
+    ivec out;                                                 \
+    for (int i = 0; i < 8; i++) out.at[i] = (int16_t)(value); \
+    return out
+
+static inline int at_most(int x, int most) { return x < most ? x : most; }
+
+static inline ivec iload(const int16_t *p) { EACH(p[i]); }
+static inline void istore(int16_t *p, ivec a) { memcpy(p, &a, sizeof a); }
+static inline ivec iset(int16_t x) { EACH(x); }
+static inline ivec iload_twin(const int16_t *p) { EACH(p[0]); }
+static inline ivec iload_group(const int16_t *p) { EACH(p[i]); }
+static inline ivec iload_by_turns(const int16_t *p, int odd) { EACH(p[8 * odd + i]); }
+static inline ivec igather(const int16_t *const *p, ptrdiff_t at) { EACH(p[0][at + i]); }
+static inline ivec iadd(ivec a, ivec b) { EACH(a.at[i] + b.at[i]); }
+static inline ivec isub(ivec a, ivec b) { EACH(a.at[i] - b.at[i]); }
+static inline ivec iadd_clipped(ivec a, ivec b) { EACH(saturated(a.at[i] + b.at[i])); }
+static inline ivec isub_clipped(ivec a, ivec b) { EACH(saturated(a.at[i] - b.at[i])); }
+static inline ivec imul(ivec a, ivec b) { EACH(times(a.at[i], b.at[i])); }
+/* The sum of two unsigned values, cut off at 255. */
+static inline ivec iadd_to_byte(ivec a, ivec b) { EACH(at_most((uint16_t)a.at[i] + (uint16_t)b.at[i], 255)); }
+/* Values n to n + 7 of a followed by b. */
+static inline ivec ishifted(ivec a, ivec b, int n) { EACH(i + n < 8 ? a.at[i + n] : b.at[i + n - 8]); }
+/* Runs of `width` values from a and b in turn, out of their lower or upper halves. */
+static inline ivec izip(ivec a, ivec b, int width, int upper) {
+    EACH((i & width ? b : a).at[4 * upper + i / (2 * width) * width + i % width]);
+}
+/* Sixteen bytes for each group: the values of a and b in turn, or those of a and then those of b. */
+static inline void iscatter_zipped(uint8_t *const *p, ptrdiff_t at, ivec a, ivec b) {
+    for (int i = 0; i < 16; i++) p[0][at + i] = (uint8_t)(i & 1 ? b : a).at[i / 2];
+}
+static inline void iscatter_joined(uint8_t *const *p, ptrdiff_t at, ivec a, ivec b) {
+    for (int i = 0; i < 16; i++) p[0][at + i] = (uint8_t)(i & 8 ? b : a).at[i % 8];
+}
+
+#include "search.h"
 
 #define TABLE lf_plain
 #define NAME "plain"

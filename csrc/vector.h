@@ -3,7 +3,6 @@
  */
 
 #define C (W / 2) /* complex samples in a vector */
-#define UNROLLED _Pragma("GCC unroll 8")
 
 static inline vec times_j(vec a) { return vmul(vswap(a), vpair(-1, 1)); }
 
@@ -269,4 +268,6 @@ static void rate_bins(float *out, const float *in, const lf_metric *m, ptrdiff_t
 }
 
 #include "fft.h"
+#include "fixed.h"
+#include "search.h"
 #include "loops.h"

@@ -1,53 +1,275 @@
-"""The ring that lets a frame be read again, and be taken out of its channel."""
+"""The ring that lets a frame be read again, and be taken out of its channel.
 
+A plan of many channels has compact histories, a quarter of the size. They keep each hop as bytes with a scale
+of its own, whose rounding lies over 40 dB below the hop. A hop that is loud, or from which a frame is
+subtracted, gets a page of floats for as long as the ring holds it.
+"""
+
+from libc.math cimport sqrtf
+from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memcpy, memset
 
 from .dsp cimport prefetch, turn
-from .kernels cimport kernel
+from .kernels cimport FIXED_PEAK, kernel
+
+cdef enum:
+    # How far `hold` may grow one ring, in chips, and all rings of the process, in bytes.
+    MOST_HELD = 1 << 21
+    MOST_GROWTH = 1 << 29
+    # A grown ring is given up after it has gone round this often without need.
+    IDLE_ROUNDS = 8
+    # The first hop may hold little more than the rise of the filters.
+    SETTLING_HOPS = 2
+
+# Up to this power over the peaks of the noise, rounding to bytes adds less than 0.05 dB to the noise.
+cdef float LOUD = 32
+# For each hop, the estimate of those peaks falls by 0.25 dB or rises by 0.01 dB.
+cdef float FALL = 0.944, RISE = 1.0023
+
+cdef int64_t growth = 0  # guarded by the GIL
 
 
-cdef void append(History* history, const iq* samples, Py_ssize_t chips) noexcept nogil:
-    """`chips` divides the size of the ring, and is the same on every call."""
-    cdef int64_t at = history.end & (history.size - 1)
-    kernel.split(history.even + at, history.odd + at, samples, chips)
-    history.end += chips
+cdef size_t ring_bytes(const History* history, int64_t size) noexcept nogil:
+    return (size >> history.hop_bits) * sizeof(Page) + 4 * size if history.compact else 2 * size * sizeof(iq)
+
+
+cdef void use_ring(History* history, Ring ring) noexcept nogil:
+    history.ring, history.size = ring, ring.size
+    if history.compact:
+        history.packed = <int8_t*>ring.memory
+        history.pages = <Page*>(history.packed + 4 * ring.size)
+    else:
+        history.even = <iq*>ring.memory
+        history.odd = history.even + ring.size
+
+
+cdef int init_history(History* history, Arena arena, int64_t size, int hop, bint compact) except -1:
+    """`size` and `hop` are powers of two, in chips."""
+    memset(history, 0, sizeof(History))
+    history.hop, history.hop_bits = hop, int(hop).bit_length() - 1
+    history.compact, history.held_from = compact, -1
+    history.base = Ring(arena.zeros(ring_bytes(history, size)), size)
+    use_ring(history, history.base)
+    return 0
+
+
+cdef void free_history(History* history) noexcept nogil:
+    free_ring(history)
+    history.pages, history.ring = NULL, history.base
+
+
+cdef void free_ring(History* history) noexcept nogil:
+    global growth
+    cdef int64_t i
+    for i in range(history.size >> history.hop_bits if history.pages != NULL else 0):
+        free(history.pages[i].exact)
+    if history.ring.memory != history.base.memory:
+        free(history.ring.memory)
+        with gil:
+            growth -= ring_bytes(history, history.size)
+
+
+cdef inline Page* page_at(const History* history, int64_t chip) noexcept nogil:
+    return history.pages + ((chip & (history.size - 1)) >> history.hop_bits)
+
+
+cdef inline int8_t* bytes_at(const History* history, int64_t chip, bint odd) noexcept nogil:
+    cdef int64_t within = chip & (history.hop - 1)
+    return history.packed + 4 * ((chip & (history.size - 1)) - within) + 2 * (within + odd * history.hop)
+
+
+cdef void hold(History* history, int64_t first) noexcept nogil:
+    """Until the next call, forget no chip from `first` on, as far as memory allows. Negative lets go."""
+    history.held_from = first
+
+
+cdef void resize(History* history, int64_t size) noexcept nogil:
+    """Move the latest chips into a ring of another size, if there is room for it."""
+    global growth
+    cdef int odd
+    cdef History moved = history[0]
+    cdef Ring ring = history.base
+    cdef int64_t at, needed = ring_bytes(history, size)
+    if size != ring.size:
+        ring.memory, ring.size = NULL, size
+        with gil:
+            if growth + needed <= MOST_GROWTH:
+                ring.memory = calloc(needed, 1)
+            if ring.memory != NULL:
+                growth += needed
+        if ring.memory == NULL:
+            return
+    use_ring(&moved, ring)
+    at = history.end - min(size, history.size)
+    while at < history.end:
+        if history.compact:
+            page_at(&moved, at)[0] = page_at(history, at)[0]
+            page_at(history, at).exact = NULL
+            memcpy(bytes_at(&moved, at, False), bytes_at(history, at, False), 4 * history.hop)
+        else:
+            for odd in range(2):
+                memcpy(floats_at(&moved, at, odd), floats_at(history, at, odd), history.hop * sizeof(iq))
+        at += history.hop
+    free_ring(history)
+    history[0] = moved
+    note_change(history, history.end - MOST_HELD, history.end)
+
+
+cdef inline void make_room(History* history) noexcept nogil:
+    cdef int64_t needed = history.end + history.hop - history.held_from if history.held_from >= 0 else 0
+    if needed > history.base.size:
+        history.needed_at = history.end
+        if history.size < needed and history.size < MOST_HELD:
+            resize(history, 2 * history.size)
+    elif history.size > history.base.size and history.end - history.needed_at > IDLE_ROUNDS * history.size:
+        resize(history, history.base.size)
+
+
+cdef bint is_loud(History* history, float highest) noexcept nogil:
+    if highest == 0:
+        return False
+    if history.heard < SETTLING_HOPS:
+        history.quiet, history.heard = max(history.quiet, highest), history.heard + 1
+    history.quiet = min(max(highest, FALL * history.quiet), RISE * history.quiet)
+    return highest > LOUD * history.quiet
+
+
+cdef void append(History* history, const iq* samples, float highest) noexcept nogil:
+    """Take one hop, whose highest power is `highest`."""
+    cdef int hop = history.hop
+    cdef int64_t at
+    make_room(history)
+    if history.compact:
+        append_page(history, samples, highest)
+        history.end += hop
+        return
+    at = history.end & (history.size - 1)
+    kernel.split(history.even + at, history.odd + at, samples, hop)
+    history.end += hop
     # Many rings outgrow the caches.
     at = history.end & (history.size - 1)
-    prefetch(history.even + at, chips)
-    prefetch(history.odd + at, chips)
+    prefetch(history.even + at, hop)
+    prefetch(history.odd + at, hop)
+
+
+cdef void append_page(History* history, const iq* samples, float highest) noexcept nogil:
+    cdef Page* page = page_at(history, history.end)
+    cdef int hop = history.hop
+    if not is_loud(history, highest):
+        free(page.exact)
+        page.exact = NULL
+    elif page.exact == NULL:
+        page.exact = <iq*>malloc(2 * hop * sizeof(iq))
+    if page.exact != NULL:
+        kernel.split(page.exact, page.exact + hop, samples, hop)
+        return
+    page.unit = sqrtf(highest) / 127
+    kernel.pack(bytes_at(history, history.end, False), bytes_at(history, history.end, True), samples,
+                1 / page.unit if page.unit > 0 else 0, hop)
+    prefetch(<iq*>bytes_at(history, history.end + hop, False), hop // 2)
 
 
 cdef inline Py_ssize_t held_run(const History* history, int64_t first, int64_t end) noexcept nogil:
-    """How many chips from `first` towards `end` lie side by side in the ring."""
-    return min(min(end, history.end) - first, history.size - (first & (history.size - 1)))
+    """How many chips from `first` towards `end` lie side by side."""
+    cdef int64_t piece = history.size if history.even != NULL else history.hop
+    return min(min(end, history.end) - first, piece - (first & (piece - 1)))
+
+
+cdef inline iq* floats_at(const History* history, int64_t chip, bint odd) noexcept nogil:
+    """NULL in a packed page."""
+    if history.even != NULL:
+        return (history.odd if odd else history.even) + (chip & (history.size - 1))
+    cdef iq* exact = page_at(history, chip).exact
+    return exact + odd * history.hop + (chip & (history.hop - 1)) if exact != NULL else NULL
 
 
 cdef void look_up(Span* span, const History* history, int64_t first, Py_ssize_t chips) noexcept nogil:
     """Point `span` at up to SPAN chips. Those not yet written, or forgotten, read as zeros."""
-    cdef int64_t mask = history.size - 1, at = max(first, oldest(history))
+    cdef int64_t at = max(first, oldest(history))
     cdef Py_ssize_t count = held_run(history, at, first + chips)
-    if count == chips:
-        span.even, span.odd = history.even + (first & mask), history.odd + (first & mask)
+    cdef const iq* floats
+    cdef int odd
+    if count == chips and floats_at(history, first, False) != NULL:
+        span.even, span.odd = floats_at(history, first, False), floats_at(history, first, True)
         return
     span.even, span.odd = span.spare[0], span.spare[1]
-    memset(span.spare[0], 0, chips * sizeof(iq))
-    memset(span.spare[1], 0, chips * sizeof(iq))
+    if at > first or first + chips > history.end:
+        memset(span.spare[0], 0, chips * sizeof(iq))
+        memset(span.spare[1], 0, chips * sizeof(iq))
     while count > 0:
-        memcpy(span.spare[0] + (at - first), history.even + (at & mask), count * sizeof(iq))
-        memcpy(span.spare[1] + (at - first), history.odd + (at & mask), count * sizeof(iq))
+        for odd in range(2):
+            floats = floats_at(history, at, odd)
+            if floats != NULL:
+                memcpy(span.spare[odd] + (at - first), floats, count * sizeof(iq))
+            else:
+                kernel.unpack(span.spare[odd] + (at - first), bytes_at(history, at, odd),
+                              page_at(history, at).unit, count)
         at += count
         count = held_run(history, at, first + chips)
+
+
+cdef float look_up_fixed(int16_t* planes, const History* history, int64_t first, int chips) noexcept nogil:
+    """The same in integers up to FIXED_PEAK, for whole steps of one hop. Returns what a 1 stands for.
+
+    The four planes are the real and imaginary parts of the even samples, then of the odd ones. Chip `first`
+    is at FIXED_STEP in each.
+    """
+    cdef Span span
+    cdef int16_t* out = planes + FIXED_STEP - FIXED_LEAD
+    if (history.compact and oldest(history) < first < history.end and page_at(history, first).exact == NULL
+            and page_at(history, first - 1).exact == NULL):
+        return widen(planes, history, first, chips)
+    chips += FIXED_LEAD
+    look_up(&span, history, first - FIXED_LEAD, chips)
+    cdef float largest = max(kernel.extent(span.even, chips), kernel.extent(span.odd, chips), <float>1e-30)
+    cdef float unit = largest / FIXED_PEAK
+    kernel.fix(out, out + PLANE, span.even, 1 / unit, chips)
+    kernel.fix(out + 2 * PLANE, out + 3 * PLANE, span.odd, 1 / unit, chips)
+    return unit
+
+
+cdef float widen(int16_t* planes, const History* history, int64_t first, int chips) noexcept nogil:
+    cdef float early = page_at(history, first - 1).unit, own = page_at(history, first).unit
+    cdef float larger = max(early, own, <float>1e-30)
+    cdef int odd
+    for odd in range(2):
+        kernel.widen(planes, planes + PLANE, bytes_at(history, first - FIXED_STEP, odd),
+                     <int16_t>(FIXED_PEAK * early / larger), FIXED_STEP)
+        kernel.widen(planes + FIXED_STEP, planes + PLANE + FIXED_STEP, bytes_at(history, first, odd),
+                     <int16_t>(FIXED_PEAK * own / larger), chips)
+        planes += 2 * PLANE
+    return larger / 128
+
+
+cdef inline void note_change(History* history, int64_t first, int64_t end) noexcept nogil:
+    if history.changed_from >= history.changed_to:
+        history.changed_from, history.changed_to = first, end
+    else:
+        history.changed_from = min(history.changed_from, first)
+        history.changed_to = max(history.changed_to, end)
+
+
+cdef bint unpack_page(History* history, int64_t chip) noexcept nogil:
+    """Returns whether there was memory for it."""
+    cdef Page* page = page_at(history, chip)
+    cdef int64_t start = chip & -<int64_t>history.hop
+    page.exact = <iq*>malloc(2 * history.hop * sizeof(iq))
+    if page.exact != NULL:
+        kernel.unpack(page.exact, bytes_at(history, start, False), page.unit, 2 * history.hop)
+        note_change(history, start, start + history.hop)
+    return page.exact != NULL
 
 
 cdef void add_tone(History* history, bint odd, int64_t first, const iq* shape, iq gain, double cycles,
                    double step, Py_ssize_t chips) noexcept nogil:
     """Add gain * shape[i] * exp(2πj (cycles + step i)) to the chips from `first` that the ring holds."""
-    cdef iq* ring = history.odd if odd else history.even
     cdef int64_t at = max(first, oldest(history))
     cdef Py_ssize_t count = held_run(history, at, first + chips)
     cdef iq start, stride = turn(step)
+    note_change(history, first, first + chips)
     while count > 0:
-        start = gain * turn(cycles + step * (at - first))
-        kernel.add_mixed(ring + (at & (history.size - 1)), shape + (at - first), &start, &stride, count)
+        if floats_at(history, at, odd) != NULL or unpack_page(history, at):
+            start = gain * turn(cycles + step * (at - first))
+            kernel.add_mixed(floats_at(history, at, odd), shape + (at - first), &start, &stride, count)
         at += count
         count = held_run(history, at, first + chips)

@@ -1,4 +1,4 @@
-from libc.stdint cimport uint8_t, uint16_t, uint64_t
+from libc.stdint cimport int8_t, int16_t, uint8_t, uint16_t, uint64_t
 
 ctypedef float complex iq
 
@@ -10,6 +10,11 @@ cdef extern from "kernels.h" nogil:
         MAX_CHIPS "LF_MAX_CHIPS"
         MAX_ROWS "LF_MAX_ROWS"
         LEAST_FFT "LF_LEAST_FFT"
+        FIXED_PEAK "LF_FIXED_PEAK"
+        FIXED_PAIRS "LF_FIXED_PAIRS"
+        FIXED_STEP "LF_FIXED_STEP"
+        MAX_ABREAST "LF_MAX_ABREAST"
+        SUMMED "LF_SUMMED"
 
     ctypedef struct Window "lf_window":
         float* values
@@ -22,9 +27,27 @@ cdef extern from "kernels.h" nogil:
         Py_ssize_t n
         float sign
 
+    ctypedef struct FixedFft "lf_fixed_fft":
+        const int16_t* roots
+        const int16_t* twiddles
+        const int16_t* reversed
+        Py_ssize_t n
+
+    ctypedef struct Search "lf_search":
+        FixedFft fft
+        const int16_t* chirp
+        Py_ssize_t chips
+
+    ctypedef struct Look "lf_look":
+        const int16_t* re
+        const int16_t* im
+        const int16_t* gains
+        uint8_t* row
+
     # kernels.h says what each does. Complex arrays pass as `void*`.
     ctypedef struct Kernels "lf_kernels":
         const char* name
+        Py_ssize_t abreast
         void load(void* out, const void* source, int format, Py_ssize_t n) noexcept nogil
         void split(void* even, void* odd, const void* source, Py_ssize_t n) noexcept nogil
         void halfband(void* out, const void* centre, const void* side, const float* taps, int pairs,
@@ -49,7 +72,20 @@ cdef extern from "kernels.h" nogil:
                        Py_ssize_t n) noexcept nogil
         void rate_bins(float* out, const void* source, const Metric* metric, Py_ssize_t n) noexcept nogil
         void oscillate(void* out, const float* cycles, Py_ssize_t n) noexcept nogil
+        void pack(int8_t* even, int8_t* odd, const void* source, float scale, Py_ssize_t n) noexcept nogil
+        void unpack(void* out, const int8_t* source, float unit, Py_ssize_t n) noexcept nogil
+        void widen(int16_t* re, int16_t* im, const int8_t* source, int16_t gain, Py_ssize_t n) noexcept nogil
+        float extent(const void* source, Py_ssize_t n) noexcept nogil
+        void fix(int16_t* re, int16_t* im, const void* source, float scale, Py_ssize_t n) noexcept nogil
+        void fixed_halfband(int16_t* out, Py_ssize_t out_apart, float* energies, const int16_t* centre,
+                            const int16_t* side, Py_ssize_t apart, const int16_t* taps, Py_ssize_t cell,
+                            Py_ssize_t n) noexcept nogil
+        void power_rows(const Search* plan, const Look* looks, int count, Py_ssize_t run,
+                        int16_t* spectra) noexcept nogil
+        Py_ssize_t find_sum(const uint8_t** rows, int least, Py_ssize_t first, Py_ssize_t n) noexcept nogil
 
+    const int16_t* lf_fixed_bin(const FixedFft* plan, const int16_t* spectra, int abreast, int i,
+                                Py_ssize_t k)
     void lf_prefetch(const void* address)
     void lf_turn(float* out, float cycles)
 

@@ -6,6 +6,7 @@ from .front.resampler cimport Resampler
 from .history cimport History
 from .kernels cimport iq
 from .memory cimport Arena
+from .search.prefilter cimport Prefilter, Workspace
 from .search.tracker cimport Tracker
 from .settings cimport Settings
 from .traffic cimport Traffic
@@ -18,6 +19,7 @@ cdef class Lane:
     cdef bint resamples
     cdef Conditioner conditioner
     cdef History history
+    cdef Prefilter prefilter
     cdef iq* hop
     cdef int hop_size, hop_fill
     cdef Tracker trackers[MAX_TRACKERS]
@@ -25,6 +27,7 @@ cdef class Lane:
     cdef int tracker_count
     cdef Traffic traffic
 
+    cdef void borrow(self, Workspace* workspace) noexcept nogil
     cdef void push(self, const iq* samples, int count, iq gain, int64_t stamp) noexcept nogil
     cdef void fill_hops(self, const iq* samples, int count, iq gain) noexcept nogil
     cdef void step(self, bint final) noexcept nogil

@@ -4,6 +4,7 @@ Work is done in hops of a fixed size, so the packets do not depend on how the in
 the frames go first, and then the trackers.
 """
 
+cimport cython
 from libc.string cimport memcpy
 
 from .budget cimport WORK_PER_CHIP, earn
@@ -11,21 +12,28 @@ from .chirp cimport chirps_of
 from .frame.delay cimport REACH
 from .frame.demodulator cimport Tap
 from .front.conditioner cimport condition, init_conditioner
-from .history cimport HISTORY_SYMBOLS, append
+from .history cimport HISTORY_SYMBOLS, append, free_history, init_history
 from .kernels cimport Window, kernel
-from .search.tracker cimport Candidate, init_tracker, scan
+from .search.prefilter cimport init_prefilter, move_in
+from .search.tracker cimport Candidate, free_tracker, init_tracker, scan
 
 cdef enum:
     LEAST_HISTORY = 8192
 
 
+def history_chips(sfs):
+    return max(HISTORY_SYMBOLS << max(sfs), LEAST_HISTORY)
+
+
+@cython.no_gc_clear
 cdef class Lane:
     """Takes samples at 2 * `step` per chip, `hop` (a power of two) at a time, and appends to `events`.
 
     An event is (stamp, why a frame was rejected or None, its fields with times in chips).
     """
 
-    def __init__(self, Arena arena not None, Settings settings, sfs, polarities, int hop, double step):
+    def __init__(self, Arena arena not None, Settings settings, sfs, polarities, int hop, double step,
+                 bint compact=False):
         cdef Tap tap
         self.arena, self.settings = arena, settings
         self.resamples = step != 1
@@ -33,14 +41,14 @@ cdef class Lane:
             self.resampler = Resampler(step)
         init_conditioner(&self.conditioner)
         cdef int longest = 1 << <int>max(sfs)
-        self.history.size = max(HISTORY_SYMBOLS * longest, LEAST_HISTORY)
-        self.history.even = <iq*>self.arena.zeros(self.history.size * sizeof(iq))
-        self.history.odd = <iq*>self.arena.zeros(self.history.size * sizeof(iq))
+        init_history(&self.history, arena, history_chips(sfs), hop // 2, compact)
+        init_prefilter(&self.prefilter, &self.history, min(sfs), max(sfs))
         self.hop, self.hop_size = <iq*>self.arena.zeros(hop * sizeof(iq)), hop
         for sf in sfs:
             for inverted in polarities:
                 tap = Tap(&self.history, chirps_of(sf), inverted, &self.budget.accounts[self.tracker_count])
-                init_tracker(&self.trackers[self.tracker_count], self.arena, tap, settings.paper_detector)
+                init_tracker(&self.trackers[self.tracker_count], arena, tap, &self.prefilter,
+                             settings.paper_detector)
                 self.tracker_count += 1
         cdef Traffic traffic = Traffic()
         traffic.settings, traffic.history, traffic.budget = &self.settings, &self.history, &self.budget
@@ -48,14 +56,34 @@ cdef class Lane:
         traffic.gain = &self.conditioner.gain
         self.traffic = traffic
 
+    def __dealloc__(self):
+        cdef int i
+        for i in range(self.tracker_count):
+            free_tracker(&self.trackers[i])
+        free_history(&self.history)
+
     @property
     def events(self):
         return self.traffic.events
 
+    @property
+    def busy(self):
+        """Whether a frame is in flight."""
+        return self.traffic.frame_count > 0
+
+    def shed(self, bint on):
+        self.traffic.sheds = on
+
     def finish(self):
         """No more samples will come: end every frame."""
+        cdef Workspace workspace
         with nogil:
+            self.borrow(&workspace)
             self.step(True)
+
+    cdef void borrow(self, Workspace* workspace) noexcept nogil:
+        """Every run of calls to `push` starts with this. No other lane may use `workspace` during it."""
+        move_in(&self.prefilter, workspace)
 
     cdef void push(self, const iq* samples, int count, iq gain, int64_t stamp) noexcept nogil:
         """Take up to RESAMPLER_BLOCK samples, times `gain`. `stamp` goes with the events that they cause."""
@@ -69,6 +97,7 @@ cdef class Lane:
     cdef void fill_hops(self, const iq* samples, int count, iq gain) noexcept nogil:
         cdef int taken
         cdef iq still = 1
+        cdef float highest
         while count:
             taken = min(count, self.hop_size - self.hop_fill)
             if gain == 1:
@@ -77,8 +106,8 @@ cdef class Lane:
                 kernel.mix(self.hop + self.hop_fill, samples, &gain, &still, taken)
             samples, count, self.hop_fill = samples + taken, count - taken, self.hop_fill + taken
             if self.hop_fill == self.hop_size:
-                condition(&self.conditioner, self.hop, self.hop_size, &self.history)
-                append(&self.history, self.hop, self.hop_size // 2)
+                highest = condition(&self.conditioner, self.hop, self.hop_size, &self.history)
+                append(&self.history, self.hop, highest)
                 self.hop_fill = 0
                 earn(&self.budget, WORK_PER_CHIP * self.hop_size // 2)
                 self.step(False)

@@ -7,17 +7,18 @@ from .coding.block cimport Choices, search_block
 from .budget cimport Account
 from .chirp cimport Chirps, chirps_of
 from .coding.code cimport MAX_COLUMNS, Format, block_rows, symbol_of
-from .frame.delay cimport read_chips
+from .frame.delay cimport REACH, read_chips
 from .frame.demodulator cimport Tap
 from .dsp cimport rctsl
 from .fft cimport transform
-from .history cimport RUN, History, append
+from .history cimport RUN, History, append, init_history
 from .kernels cimport Window, iq, kernel
 from .lane cimport Lane
 from .memory cimport Arena, address
 from .frame.symbol cimport Symbol, observe
 from .search.offsets cimport UPCHIRPS, Upchirps, align_coherently, gather
 from .frame.course cimport Course
+from .search.prefilter cimport Prefilter, Workspace, init_prefilter, move_in
 from .search.tracker cimport Candidate, Tracker, init_tracker, scan
 
 import numpy as np
@@ -60,6 +61,9 @@ cdef class Drain(Lane):
     def __init__(self, *_unused):
         pass
 
+    cdef void borrow(self, Workspace* workspace) noexcept nogil:
+        pass
+
     cdef void push(self, const iq* samples, int count, iq gain, int64_t stamp) noexcept nogil:
         self.count += count
 
@@ -77,10 +81,10 @@ cdef class Stretch:
     def __init__(self, samples, int sf):
         cdef Py_ssize_t chips = len(samples) // 2
         self.arena, self.windows = Arena(), chips >> sf
-        self.history.size = 1 << int(chips).bit_length()
-        self.history.even = <iq*>self.arena.zeros(self.history.size * sizeof(iq))
-        self.history.odd = <iq*>self.arena.zeros(self.history.size * sizeof(iq))
-        append(&self.history, <iq*>address(samples), chips)
+        init_history(&self.history, self.arena, max(1 << int(chips).bit_length(), RUN), RUN, False)
+        hops = np.pad(samples[:2 * chips], (0, 2 * (-chips & (RUN - 1)))).reshape(-1, 2 * RUN)
+        for hop in hops:
+            append(&self.history, <iq*>address(hop), 0)
         self.tap = Tap(&self.history, chirps_of(sf), False, &self.account)
 
     cdef Course course_at(self, Py_ssize_t window):
@@ -103,8 +107,12 @@ cdef class Stretch:
         cdef Tracker tracker
         cdef Candidate candidate
         cdef int count = 0
-        init_tracker(&tracker, arena, self.tap, False)
-        while scan(&tracker, self.history.end, &candidate):
+        cdef Prefilter prefilter
+        cdef Workspace workspace
+        init_prefilter(&prefilter, &self.history, self.tap.chirps.sf, self.tap.chirps.sf)
+        move_in(&prefilter, &workspace)
+        init_tracker(&tracker, arena, self.tap, &prefilter, False)
+        while scan(&tracker, self.history.end - REACH, &candidate):
             count += 1
         return count
 

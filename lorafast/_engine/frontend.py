@@ -15,7 +15,7 @@ from lorafast._core.front.filterbank import Filterbank
 from lorafast._core.lane import Lane
 from lorafast._engine.threads import Workers
 
-Block = NDArray[Any]
+SampleArray = NDArray[Any]
 # Makes the lane of the channel with this index, given its samples per half chip.
 LaneMaker = Callable[[int, float], Lane]
 
@@ -80,7 +80,7 @@ class Cascades:
             for feed, offset in zip(self.feeds, offsets, strict=True)
         ]
 
-    def feed(self, block: Block, workers: Workers) -> None:
+    def feed(self, block: SampleArray, workers: Workers) -> None:
         workers.each(lambda cascade: cascade.feed(block), self._cascades)
 
 
@@ -127,7 +127,7 @@ class Bank:
         ]
         self._outlets = [(feed.lane, k % size) for feed, k in zip(self.feeds, bins, strict=True)]
 
-    def feed(self, block: Block, workers: Workers) -> None:
+    def feed(self, block: SampleArray, workers: Workers) -> None:
         for start in range(0, len(block), self._batch):
             if blocks := self._bank.begin(block[start : start + self._batch]):
                 parts = min(workers.count, blocks)

@@ -7,18 +7,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lorafast._core.lane import Lane
+from lorafast._core.lane import Lane, history_chips
 from lorafast._core.memory import Arena
-from lorafast._engine.frontend import Bank, Block, Cascades, Feed, front_end, hop_size
+from lorafast._engine.frontend import Bank, Cascades, Feed, SampleArray, front_end, hop_size
+from lorafast._engine.lanes import in_receiver_units, lane_settings
 from lorafast._engine.threads import Workers
 from lorafast.channels import Channel, offset_of
-from lorafast.phy import CODING_RATES, MAX_SF, conventional_ldro, cr_number, has_fine_sync
 
 # Chips that the filters of a front end and a lane look ahead, at most.
 _FILTER_CHIPS = 64
-# Below this, a "centre" is an intermediate frequency, and says nothing about the sender's crystal.
-_LEAST_CARRIER_HZ = 100e6
 _DB_PER_BANDWIDTH = 20
+# Histories of floats, at 16 bytes a chip, may take 32 MB in all. A wider plan gets compact ones.
+_MOST_EXACT_CHIPS = 1 << 21
 _ZEROS = np.zeros((1 << 16, 2), np.int8)
 
 
@@ -32,7 +32,8 @@ class Setup:
     crc_trials: int
     detector: str
     decoder: str
-    trace: bool
+    detail: bool
+    unbounded: bool = False
 
     def freq_of(self, channel: Channel) -> float | None:
         return None if self.center is None else self.center + offset_of(channel, self.center)
@@ -53,27 +54,6 @@ def _order(event: Event) -> tuple[int, float]:
     return event.stamp, _DB_PER_BANDWIDTH * detuned - event.fields.get("rssi_dbfs", 0)
 
 
-def _settings(setup: Setup, channel: Channel) -> dict[str, float]:
-    freq = setup.freq_of(channel) or 0
-    ldro_sfs = [sf for sf in range(MAX_SF + 1) if conventional_ldro(sf, channel.bw)]
-    return {
-        "bw": channel.bw,
-        "tie": channel.bw / freq if freq > _LEAST_CARRIER_HZ else 0,
-        "sync_word": -1 if channel.sync_word is None else channel.sync_word,
-        "ldro": -1 if channel.ldro is None else channel.ldro,
-        "ldro_from_sf": min(ldro_sfs, default=MAX_SF + 1),
-        "implicit": channel.implicit is not None,
-        "length": channel.implicit or 0,
-        "cr": cr_number(channel.cr),
-        "crc": channel.crc,
-        "fine_sync_below_sf": 7 if has_fine_sync(6, channel.sf6) else 6,
-        "crc_trials": setup.crc_trials,
-        "paper_detector": setup.detector == "paper",
-        "paper_decoder": setup.decoder == "paper",
-        "trace": setup.trace,
-    }
-
-
 class Stream:
     """Its first sample lies `origin_s` after the receiver's first."""
 
@@ -82,20 +62,25 @@ class Stream:
         self._fronts: list[Cascades | Bank] = []
         self._arena = Arena()
         self._feeds: list[tuple[Channel, Feed]] = []
+        self._compact = sum(history_chips(channel.sfs) for channel in setup.channels) > _MOST_EXACT_CHIPS
         for bw in dict.fromkeys(channel.bw for channel in setup.channels):
             self._add_front([channel for channel in setup.channels if channel.bw == bw])
 
     def _add_front(self, channels: Sequence[Channel]) -> None:
         def make_lane(index: int, step: float) -> Lane:
-            channel = channels[index]
+            channel, setup = channels[index], self._setup
+            settings = lane_settings(
+                channel,
+                setup.freq_of(channel),
+                crc_trials=setup.crc_trials,
+                detector=setup.detector,
+                decoder=setup.decoder,
+                detail=setup.detail,
+                unbounded=setup.unbounded,
+            )
             polarities = {"normal": [False], "inverted": [True], "both": [False, True]}[channel.iq]
             return Lane(
-                self._arena,
-                _settings(self._setup, channel),
-                channel.sfs,
-                polarities,
-                hop_size(channel.bw),
-                step,
+                self._arena, settings, channel.sfs, polarities, hop_size(channel.bw), step, self._compact
             )
 
         offsets = [offset_of(channel, self._setup.center) for channel in channels]
@@ -103,7 +88,17 @@ class Stream:
         self._fronts.append(front)
         self._feeds += zip(channels, front.feeds, strict=True)
 
-    def feed(self, block: Block) -> list[Event]:
+    @property
+    def busy(self) -> bool:
+        """Whether any frame is in flight, or waits for a second look."""
+        return any(feed.lane.busy for _, feed in self._feeds)
+
+    def shed(self, on: bool) -> None:
+        """Pass over second looks at failed frames, or take them up again."""
+        for _, feed in self._feeds:
+            feed.lane.shed(on)
+
+    def feed(self, block: SampleArray) -> list[Event]:
         for front in self._fronts:
             front.feed(block, self._workers)
         return self._collect()
@@ -131,15 +126,6 @@ class Stream:
         return sorted(events, key=_order)
 
     def _event(self, channel: Channel, feed: Feed, stamp: int, reason: str | None, fields: Any) -> Event:
-        """Turn a lane's chips into seconds, and its frequencies into the channel's."""
-        zero_s = self._origin_s - feed.delay_s
-        fields["start_s"] = max(zero_s + fields["start_s"] / channel.bw, self._origin_s)
-        if reason is None:
-            fields["end_s"] = zero_s + fields["end_s"] / channel.bw
-            fields["cfo_hz"] += feed.detuned_hz
-            fields["cr"] = CODING_RATES[fields["cr"] - 1]
-        if "symbols" in fields:
-            fields["symbols"] = np.array(fields["symbols"], np.int64)
-            fields["symbol_start_s"] = zero_s + np.array(fields["symbol_start_s"]) / channel.bw
-            fields["symbol_cfo_hz"] = np.array(fields["symbol_cfo_hz"]) + feed.detuned_hz
+        in_receiver_units(fields, channel.bw, self._origin_s - feed.delay_s, feed.detuned_hz)
+        fields["start_s"] = max(fields["start_s"], self._origin_s)
         return Event(stamp, channel, reason, fields)

@@ -276,6 +276,106 @@ static void oscillate(const lf_kernels *form, ptrdiff_t n) {
     record_floats(out, 2 * n, rounding(2));
 }
 
+static int16_t *shorts(ptrdiff_t count, int most) {
+    int16_t *values = take(count, sizeof *values);
+    for (ptrdiff_t i = 0; i < count; i++) values[i] = (int16_t)(most * uniform());
+    return values;
+}
+
+static void record_shorts(const int16_t *values, ptrdiff_t count) {
+    for (ptrdiff_t i = 0; i < count; i++) record(values[i], 0);
+}
+
+static void record_bytes(const void *values, ptrdiff_t count) {
+    for (ptrdiff_t i = 0; i < count; i++) record(((const uint8_t *)values)[i], 0);
+}
+
+static ptrdiff_t whole_steps(ptrdiff_t choice) { return LF_FIXED_STEP * (1 + choice % 16); }
+
+static void pack(const lf_kernels *form, ptrdiff_t choice) {
+    const ptrdiff_t n = whole_steps(choice);
+    int8_t *even = integers(2 * n, 1), *odd = integers(2 * n, 1);
+    form->pack(even, odd, floats(4 * n), 140, n);
+    record_bytes(even, 2 * n);
+    record_bytes(odd, 2 * n);
+}
+
+static void unpack(const lf_kernels *form, ptrdiff_t n) {
+    float *out = floats(2 * n);
+    form->unpack(out, integers(2 * n, 1), .3f, n);
+    record_floats(out, 2 * n, 0);
+}
+
+static void widen(const lf_kernels *form, ptrdiff_t choice) {
+    const ptrdiff_t n = whole_steps(choice);
+    int16_t *re = shorts(n, 9), *im = shorts(n, 9);
+    const int8_t *in = integers(2 * n, 1);
+    form->widen(re, im, in, (int16_t)(draw() % LF_FIXED_PEAK), n);
+    record_shorts(re, n);
+    record_shorts(im, n);
+}
+
+static void extent(const lf_kernels *form, ptrdiff_t n) { record(form->extent(floats(16 * (n % 99)), 8 * (n % 99)), 0); }
+
+static void fix(const lf_kernels *form, ptrdiff_t more) {
+    const ptrdiff_t n = LF_FIXED_STEP + more;
+    int16_t *re = shorts(n, 9), *im = shorts(n, 9);
+    form->fix(re, im, floats(2 * n), 35000, n);
+    record_shorts(re, n);
+    record_shorts(im, n);
+}
+
+static void fixed_halfband(const lf_kernels *form, ptrdiff_t choice) {
+    const int16_t taps[LF_FIXED_PAIRS] = {10000, -2600, 1000, -300};
+    const ptrdiff_t cell = whole_steps(choice), cells = 1 + draw() % 3, n = cell * cells, apart = n + 11;
+    const int16_t *centre = shorts(apart + n, LF_FIXED_PEAK);
+    const int16_t *side = shorts(apart + n + 2 * LF_FIXED_PAIRS - 1, LF_FIXED_PEAK);
+    int16_t *out = shorts(2 * n + 5, 9);
+    float *energies = floats(cells);
+    form->fixed_halfband(out, n + 5, energies, centre, side + LF_FIXED_PAIRS, apart, taps, cell, n);
+    record_shorts(out, 2 * n + 5);
+    for (ptrdiff_t i = 0; i < cells; i++) record_energy(energies[i], cell);
+}
+
+/* The forms agree to the bit whatever the tables hold, even where sums overflow. Python tests the transform. */
+static lf_fixed_fft any_fixed_fft(ptrdiff_t n) {
+    int16_t *roots = shorts(n / 8 * 12, 23000), *reversed = shorts(n / 64, 0);
+    for (ptrdiff_t i = 0; i < n / 8 * 12; i += 2) roots[i + 1] = roots[i];
+    for (ptrdiff_t i = 1; i < n / 64; i++) reversed[i] = (int16_t)lf_next_reversed(reversed[i - 1], n / 64);
+    return (lf_fixed_fft){roots, shorts(2 * n, 23000), reversed, n};
+}
+
+static void power_rows(const lf_kernels *form, ptrdiff_t choice) {
+    const ptrdiff_t chips = 32 << choice % 8, n = chips < 64 ? 64 : chips, run = chips < 256 ? chips : 128;
+    const int count = n <= 1024 ? 2 * LF_MAX_ABREAST : LF_MAX_ABREAST, unwanted = draw() % (2 * count);
+    const lf_search plan = {any_fixed_fft(n), shorts(4 * chips, 23000), chips};
+    /* Small gains leave powers within a byte, and large ones make everything clip. */
+    const int16_t *gains = shorts(count * chips / run, choice % 3 ? (int)(5000 / sqrt((double)n)) : 32000);
+    const int16_t *in = shorts(2 * count * chips, 23000);
+    int16_t *spectra = shorts((2 * count + 1) * n, 9);
+    uint8_t *rows = integers(2 * count * chips, 1);
+    lf_look looks[2 * LF_MAX_ABREAST];
+    for (int i = 0; i < count; i++)
+        looks[i] = (lf_look){in + 2 * i * chips, in + (2 * i + 1) * chips, gains + i * chips / run,
+                             i == unwanted ? NULL : rows + 2 * i * chips};
+    form->power_rows(&plan, looks, count, run, spectra);
+    record_bytes(rows, 2 * count * chips);
+    for (int i = 0; i < count; i++)
+        for (ptrdiff_t k = 0; k < n && i != unwanted; k++) {
+            const int16_t *bin = lf_fixed_bin(&plan.fft, spectra, (int)form->abreast, i, k);
+            record(bin[0], 0);
+            record(bin[8 * form->abreast], 0);
+        }
+}
+
+static void find_sum(const lf_kernels *form, ptrdiff_t choice) {
+    const ptrdiff_t n = 2 * whole_steps(choice);
+    const uint8_t *rows[LF_SUMMED + 1];
+    for (int r = 0; r <= LF_SUMMED; r++) rows[r] = integers(n, 1);
+    const int least = 1200 + draw() % 500;
+    for (ptrdiff_t first = 0; first <= n; first += 1 + first / 9) record((double)form->find_sum(rows, least, first, n), 0);
+}
+
 typedef struct {
     const char *name;
     void (*call)(const lf_kernels *form, ptrdiff_t n);
@@ -286,8 +386,10 @@ static const Case CASES[] = {
     CASE(load),     CASE(split), CASE(halfband),  CASE(resample),  CASE(interpolate), CASE(multiply),
     CASE(mix),      CASE(fold),  CASE(add_mixed), CASE(join),      CASE(level),       CASE(peak),
     CASE(quantise), CASE(slide), CASE(rate_bins), CASE(oscillate), CASE(deal), CASE(fft),
+    CASE(pack), CASE(unpack), CASE(widen), CASE(extent), CASE(fix), CASE(fixed_halfband), CASE(power_rows),
+    CASE(find_sum),
 };
-_Static_assert(sizeof(lf_kernels) == (1 + COUNT(CASES)) * sizeof(void *), "each kernel needs a case");
+_Static_assert(sizeof(lf_kernels) == (2 + COUNT(CASES)) * sizeof(void *), "each kernel needs a case");
 
 /* Returns whether the kernel kept within its arrays. */
 static int run_case(Results *results, const Case *kernel, const lf_kernels *form, ptrdiff_t n, Placement placement) {

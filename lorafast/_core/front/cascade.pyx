@@ -7,6 +7,7 @@ from ..dsp cimport mix, wrapped
 from ..kernels cimport LF_CF32, iq, kernel
 from ..lane cimport Lane
 from ..memory cimport Arena
+from ..search.prefilter cimport Workspace
 from .samples cimport Samples, convert, sample_at, samples_of
 
 import numpy as np
@@ -62,7 +63,9 @@ cdef class Cascade:
         cdef Py_ssize_t done = 0, taken
         # The first filter cleans its own input, so whole chunks of floats need no copy.
         cdef bint direct = samples.format == LF_CF32 and self.offset == 0 and self.stage_count > 0
+        cdef Workspace workspace
         with nogil:
+            self.lane.borrow(&workspace)
             while done < samples.count:
                 taken = min(samples.count - done, self.chunk - self.fill)
                 self.position += taken

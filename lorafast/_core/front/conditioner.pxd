@@ -24,4 +24,4 @@ cdef struct Conditioner:
 
 
 cdef int init_conditioner(Conditioner* conditioner) except -1
-cdef void condition(Conditioner* conditioner, iq* samples, int count, const History* history) noexcept nogil
+cdef float condition(Conditioner* conditioner, iq* samples, int count, const History* history) noexcept nogil

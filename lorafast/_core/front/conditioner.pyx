@@ -34,8 +34,11 @@ cdef int init_conditioner(Conditioner* conditioner) except -1:
     return 0
 
 
-cdef void condition(Conditioner* conditioner, iq* samples, int count, const History* history) noexcept nogil:
-    """Clean one hop, in place, of at most SEARCHED samples. `history` holds the hops before it."""
+cdef float condition(Conditioner* conditioner, iq* samples, int count, const History* history) noexcept nogil:
+    """Clean one hop, in place, of at most SEARCHED samples. `history` holds the hops before it.
+
+    Returns the highest power that is left.
+    """
     cdef float highest
     cdef float energy = kernel.level(&highest, samples, count)
     if conditioner.gain != 1 or not LEAST_POWER < highest < MOST_POWER:
@@ -51,6 +54,8 @@ cdef void condition(Conditioner* conditioner, iq* samples, int count, const Hist
             conditioner.until_search = 2 * SEARCHED
     if highest > IMPULSE * energy / count:
         blank(samples, count)
+        kernel.level(&highest, samples, count)
+    return highest
 
 
 cdef void rescale(Conditioner* conditioner, float* values, int count) noexcept nogil:

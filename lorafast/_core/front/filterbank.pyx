@@ -13,6 +13,7 @@ from ..fft cimport Plan, plan_spoiling_fft, transform
 from ..kernels cimport MAX_ROWS, Window, iq, kernel
 from ..lane cimport Lane
 from ..memory cimport Arena
+from ..search.prefilter cimport Workspace
 from .samples cimport Samples, convert, samples_of
 
 import numpy as np
@@ -110,7 +111,9 @@ cdef class Filterbank:
         cdef const iq* spectrum
         cdef int64_t start
         cdef double cycles
+        cdef Workspace workspace
         with nogil:
+            lane.borrow(&workspace)
             for block in range(self.blocks):
                 spectrum = self.spectra + block * self.stride
                 self.weigh(<iq*>bins.values, spectrum, centre, 0, half)

@@ -7,32 +7,28 @@ timing offset splits the tone in all of them.
 """
 
 from libc.math cimport log2
-from libc.stdint cimport uint64_t
-from libc.stdlib cimport abs
+from libc.stdlib cimport abs, calloc, free
 from libc.string cimport memcpy, memset
 
-from ..dsp cimport floor_int, power
-from ..fft cimport transform
-from ..history cimport RUN, Span, look_up, oldest
-from ..kernels cimport Window, iq, kernel
-
-from ..filters import halfband_taps
+from ..dsp cimport floor_int
+from ..frame.delay cimport REACH
+from ..history cimport RUN, oldest
+from ..kernels cimport SUMMED, Window, iq, kernel
+from .powers cimport MOST_WINDOWS, UNIT, Spectrum, fixed_rows, float_row, power_at, tables_of, uses_integers
 
 cdef enum:
-    SUMMED = 8
-    # Rows kept, so that the tracker can go back as far as the samples do.
-    ROWS = 32
-    # The noise power in a row's bytes. They end at 12.75 times it, so two windows alone open nothing.
-    UNIT = 20
-    # Sums start this far below their top bit, which thus flags those over the threshold.
-    FLAG = 0x8000
+    # A tracker that has had to go back keeps this many rows more, so that it next need not transform again.
+    # It gives them up after DEEP_FOR windows without going back.
+    DEEP_ROWS = 24
+    DEEP_FOR = 512
+    # Above every sum.
+    CUT_OFF = 1 << 16
     # Windows after a tone's end until sync has all that it reads.
     RIPE_AFTER = 9
     # Tones closer than this many half bins are one.
     NEAR = 5
     # The paper asks that all but one of eight upchirps agree.
     VOTES = 7
-    PAIRS = 4
 
 # A tone goes on while it beats this power, or this share of its level. The best of three noise bins is 1.7.
 cdef float LEAST_POWER = 3.0, LEAST_SHARE = 0.45
@@ -41,8 +37,11 @@ cdef float MOST_DEFICIT = 11
 # A sum falls below this share of its highest two windows after the tone has ended.
 cdef float PLATEAU = 0.82
 
-cdef float taps[PAIRS]
-taps[:] = halfband_taps(PAIRS, 3.0)
+
+cdef struct View:
+    # The window that is being counted.
+    const uint8_t** rows  # the SUMMED that end with it
+    const Spectrum* spectrum  # NULL if its row is an old one
 
 
 cdef inline int threshold(const Tracker* tracker) noexcept nogil:
@@ -50,12 +49,11 @@ cdef inline int threshold(const Tracker* tracker) noexcept nogil:
     return UNIT * (115 + 8 * max(tracker.tap.chirps.sf - 7, 0)) // 5
 
 
-cdef inline uint8_t* row_of(const Tracker* tracker, int64_t window) noexcept nogil:
-    return tracker.rows + 2 * tracker.tap.chirps.n * (window & (ROWS - 1))
-
-
-cdef inline int sum_at(const Tracker* tracker, int place) noexcept nogil:
-    return tracker.sums[place] - (FLAG - threshold(tracker))
+cdef inline int sum_at(const View* view, int place) noexcept nogil:
+    cdef int i, total = 0
+    for i in range(SUMMED):
+        total += view.rows[i][place]
+    return total
 
 
 cdef bint is_saturated(const Candidate* candidate) noexcept nogil:
@@ -63,27 +61,56 @@ cdef bint is_saturated(const Candidate* candidate) noexcept nogil:
     return candidate.highest > 0.95 * SUMMED * 255
 
 
-cdef int init_tracker(Tracker* tracker, Arena arena, Tap tap, bint paper) except -1:
+cdef int init_tracker(Tracker* tracker, Arena arena, Tap tap, Prefilter* prefilter, bint paper) except -1:
     memset(tracker, 0, sizeof(Tracker))
-    tracker.tap, tracker.paper = tap, paper
-    tracker.rows = <uint8_t*>arena.zeros(ROWS * 2 * tap.chirps.n)
-    tracker.sums = <uint16_t*>arena.zeros(2 * tap.chirps.n * sizeof(uint16_t))
-    restart_sums(tracker)
+    tracker.tap, tracker.prefilter, tracker.tables = tap, prefilter, tables_of(tap.chirps.sf)
+    tracker.paper, tracker.fixed = paper, uses_integers() and not paper
+    tracker.batch = min(max(RUN // tap.chirps.n, kernel.abreast, 2), MOST_WINDOWS) if tracker.fixed else 1
+    tracker.depth = shallow_depth(tracker)
+    tracker.rows = tracker.shallow = <uint8_t*>arena.zeros(tracker.depth * 2 * tap.chirps.n)
     return 0
 
 
-cdef void restart_sums(Tracker* tracker) noexcept nogil:
-    """Sum the rows before the next window."""
-    cdef int i, back, size = 2 * tracker.tap.chirps.n
-    cdef uint16_t* sums = tracker.sums
-    cdef uint16_t bias = FLAG - threshold(tracker)
-    cdef const uint8_t* row
-    for i in range(size):
-        sums[i] = bias
-    for back in range(1, SUMMED + 1):
-        row = row_of(tracker, tracker.window - back)
-        for i in range(size):
-            sums[i] += row[i]
+cdef void free_tracker(Tracker* tracker) noexcept nogil:
+    if tracker.rows != tracker.shallow:
+        free(tracker.rows)
+    tracker.rows, tracker.depth = tracker.shallow, shallow_depth(tracker)
+
+
+cdef inline int shallow_depth(const Tracker* tracker) noexcept nogil:
+    return SUMMED - 1 + tracker.batch
+
+
+cdef inline void list_rows(uint8_t** rows, const Tracker* tracker, int64_t first, int count) noexcept nogil:
+    cdef int i, size = 2 * tracker.tap.chirps.n, at = (first + tracker.depth) % tracker.depth
+    for i in range(count):
+        rows[i] = tracker.rows + at * size
+        at = at + 1 if at + 1 < tracker.depth else 0
+
+
+cdef void clear_rows(Tracker* tracker) noexcept nogil:
+    """Start on an empty ring, a deep one if there is memory."""
+    cdef int size = 2 * tracker.tap.chirps.n
+    cdef uint8_t* deep = NULL
+    if tracker.rows == tracker.shallow:
+        deep = <uint8_t*>calloc(tracker.depth + DEEP_ROWS, size)
+    if deep != NULL:
+        tracker.rows, tracker.depth = deep, tracker.depth + DEEP_ROWS
+    else:
+        memset(tracker.rows, 0, tracker.depth * size)
+
+
+cdef void leave_deep_rows(Tracker* tracker) noexcept nogil:
+    cdef uint8_t* deep[SUMMED + MOST_WINDOWS]
+    cdef uint8_t* shallow[SUMMED + MOST_WINDOWS]
+    cdef uint8_t* memory = tracker.rows
+    cdef int i, depth = shallow_depth(tracker)
+    list_rows(deep, tracker, tracker.known - depth, depth)
+    tracker.rows, tracker.depth = tracker.shallow, depth
+    list_rows(shallow, tracker, tracker.known - depth, depth)
+    for i in range(depth):
+        memcpy(shallow[i], deep[i], 2 * tracker.tap.chirps.n)
+    free(memory)
 
 
 cdef int rescan(Tracker* tracker, double chip) noexcept nogil:
@@ -98,12 +125,15 @@ cdef int rescan(Tracker* tracker, double chip) noexcept nogil:
     cdef int64_t changed = max(floor_int(chip / n), forgotten, 0)
     if changed >= known:
         return 0
-    if changed - RIPE_AFTER - SUMMED >= tracker.known - ROWS:
+    tracker.rescanned = known
+    if changed - RIPE_AFTER - SUMMED >= tracker.made - tracker.depth:
+        tracker.unheard = min(changed, max(tracker.window, tracker.unheard))
         tracker.known, tracker.window = changed, min(max(changed - RIPE_AFTER, 0), tracker.window)
     else:
         # The rows do not reach that far back, but the samples may.
-        tracker.known = tracker.window = max(changed - RIPE_AFTER - SUMMED, forgotten, 0)
-        memset(tracker.rows, 0, ROWS * 2 * n)
+        tracker.made = tracker.known = tracker.window = max(changed - RIPE_AFTER - SUMMED, forgotten, 0)
+        tracker.unheard = tracker.window
+        clear_rows(tracker)
     for i in range(tracker.count):
         if tracker.candidates[i].first + SUMMED <= tracker.window:
             candidate = &tracker.candidates[kept]
@@ -114,54 +144,75 @@ cdef int rescan(Tracker* tracker, double chip) noexcept nogil:
             candidate.plateau = min(candidate.plateau, candidate.followed)
             kept += 1
     tracker.count, tracker.votes = kept, 0
-    restart_sums(tracker)
     return (known - tracker.known) * n
 
 
 cdef bint scan(Tracker* tracker, double horizon, Candidate* found) noexcept nogil:
     """Go on up to the chip `horizon`, or until a candidate is ripe."""
-    cdef Window spectrum
-    cdef iq* bins
-    cdef int n = tracker.tap.chirps.n
-    cdef bint flagged
-    while not take_ripe(tracker, found):
-        if (tracker.window + 1) * n > horizon:
+    cdef int64_t ready = floor_int(horizon + REACH) >> tracker.tap.chirps.sf
+    while not (tracker.count and take_ripe(tracker, found)):
+        if not count_batch(tracker, ready):
             return False
-        bins = NULL
-        if tracker.window >= tracker.known:
-            bins = <iq*>spectrum.values + 8
-            fill_row(tracker, bins)
-        flagged = FLAG & kernel.slide(tracker.sums, row_of(tracker, tracker.window),
-                                      row_of(tracker, tracker.window - SUMMED), 2 * n)
-        if tracker.paper:
-            vote(tracker, bins)
-        elif flagged:
-            open_flagged(tracker, bins)
-        follow(tracker, bins)
-        tracker.window += 1
     return True
 
 
-cdef void fill_row(Tracker* tracker, iq* bins) noexcept nogil:
-    cdef Window window
-    cdef Span span
-    cdef iq* chips = <iq*>window.values
-    cdef int n = tracker.tap.chirps.n, run = min(n, RUN), done = 0
-    cdef bint late = tracker.window & 1
-    cdef const iq* reference = tracker.tap.chirps.late_down if late else tracker.tap.chirps.down
-    cdef float energy = 0
-    while done < n:
-        look_up(&span, tracker.tap.history, tracker.window * n + done - PAIRS, run + 2 * PAIRS)
-        if late:
-            kernel.halfband(chips + done, span.odd + PAIRS, span.even + PAIRS + 1, taps, PAIRS, run)
-        else:
-            kernel.halfband(chips + done, span.even + PAIRS, span.odd + PAIRS, taps, PAIRS, run)
-        energy += kernel.multiply(chips + done, chips + done, reference + done, tracker.tap.inverted, run)
-        done += run
-    transform(&tracker.tap.chirps.fft, bins, chips)
-    (bins - 1)[0], bins[n], bins[n + 1] = bins[n - 1], bins[0], bins[1]
-    kernel.quantise(row_of(tracker, tracker.window), bins, UNIT / energy if energy > 1e-30 else 0, n)
-    tracker.known = tracker.window + 1
+cdef bint count_batch(Tracker* tracker, int64_t ready) noexcept nogil:
+    """Count some windows before `ready`, as far as the next ripe candidate. Returns whether it could."""
+    cdef Window room
+    cdef uint8_t* rows[SUMMED + MOST_WINDOWS]
+    cdef Spectrum spectra[MOST_WINDOWS]
+    cdef bint fresh = tracker.window >= tracker.known
+    cdef int64_t end = min(ready, tracker.window + tracker.batch)
+    if not fresh:
+        end = min(end, tracker.known)
+    elif tracker.fixed:
+        end = min(end, (tracker.window & -2) + tracker.batch)
+        # While no candidate is waiting, it is worth waiting until the kernel's vectors are full.
+        end = end if tracker.count else end & -kernel.abreast
+    if end <= tracker.window:
+        return False
+    if fresh and tracker.rows != tracker.shallow and tracker.known > tracker.rescanned + DEEP_FOR:
+        leave_deep_rows(tracker)
+    cdef int count = end - tracker.window
+    list_rows(rows, tracker, tracker.window - SUMMED + 1, SUMMED - 1 + count)
+    if fresh:
+        count = make_rows(tracker, rows + SUMMED - 1, spectra, <iq*>room.values + 8, count)
+    count_rows(tracker, <const uint8_t**>rows, spectra if fresh else NULL, count)
+    return True
+
+
+cdef int make_rows(Tracker* tracker, uint8_t** rows, Spectrum* spectra, iq* bins, int most) noexcept nogil:
+    """Returns how many it has made."""
+    cdef int count = 0
+    if tracker.fixed:
+        count = fixed_rows(rows, spectra, &tracker.tap, tracker.tables, tracker.prefilter, tracker.window,
+                           most)
+    if count == 0:
+        float_row(rows[0], bins, &tracker.tap, tracker.tables, tracker.window)
+        spectra[0], count = Spectrum(bins, NULL, 0), 1
+    tracker.known = tracker.window + count
+    tracker.made = max(tracker.made, tracker.known)
+    return count
+
+
+cdef void count_rows(Tracker* tracker, const uint8_t** rows, const Spectrum* spectra,
+                     int count) noexcept nogil:
+    """`rows` starts with the SUMMED - 1 before them. Two windows at a time are searched for a high sum."""
+    cdef View view
+    cdef int i, high = 0, size = 2 * tracker.tap.chirps.n
+    for i in range(count):
+        view.rows, view.spectrum = rows + i, spectra + i if spectra != NULL else NULL
+        if i & 1 == 0:
+            high = kernel.find_sum(view.rows, threshold(tracker), 0, size) if i + 1 < count else 0
+        if tracker.paper:
+            vote(tracker, &view)
+        elif high < size:
+            open_high(tracker, &view, high)
+        if tracker.count:
+            follow(tracker, &view)
+        tracker.window += 1
+        if tracker.count and find_ripe(tracker) >= 0:
+            return
 
 
 cdef inline int distance(const Tracker* tracker, int a, int b) noexcept nogil:
@@ -169,69 +220,66 @@ cdef inline int distance(const Tracker* tracker, int a, int b) noexcept nogil:
     return abs(((a - b + n) & (2 * n - 1)) - n)
 
 
-cdef float height(const Tracker* tracker, const iq* bins, int place) noexcept nogil:
+cdef float height(const Tracker* tracker, const View* view, int place) noexcept nogil:
     """Orders places by their sums, and those that are cut off at the top by the latest spectrum."""
-    cdef int k = place >> 1
-    if bins == NULL or row_of(tracker, tracker.window)[place] < 255 or tracker.sums[place] < FLAG:
-        return tracker.sums[place]
-    return 2 * FLAG + 100 * log2(power(bins[k] - bins[k + 1]) / 2 if place & 1 else power(bins[k]))
+    cdef int total = sum_at(view, place)
+    if view.spectrum == NULL or view.rows[SUMMED - 1][place] < 255 or total < threshold(tracker):
+        return total
+    return CUT_OFF + 100 * log2(power_at(view.spectrum, tracker.tables, place))
 
 
-cdef void open_flagged(Tracker* tracker, const iq* bins) noexcept nogil:
-    """Open a candidate at the top of each run of flagged sums."""
-    cdef int place = 0, top = -1, previous = 0, size = 2 * tracker.tap.chirps.n
-    cdef uint64_t four
+cdef void open_high(Tracker* tracker, const View* view, int first) noexcept nogil:
+    """Open a candidate at the top of each run of sums that reach the threshold. None lies before `first`."""
+    cdef const uint8_t* rows[SUMMED + 1]
+    cdef int top = -1, previous = 0, size = 2 * tracker.tap.chirps.n
+    memcpy(rows, view.rows, SUMMED * sizeof(uint8_t*))
+    rows[SUMMED] = rows[0]
+    cdef int place = kernel.find_sum(rows, threshold(tracker), first, size)
     while place < size:
-        if place & 3 == 0:
-            memcpy(&four, tracker.sums + place, sizeof(four))
-            if not four & 0x8000800080008000ULL:
-                place += 4
-                continue
-        if tracker.sums[place] >= FLAG:
-            if top >= 0 and place - previous > NEAR:
-                open_at(tracker, top)
-                top = -1
-            if top < 0 or height(tracker, bins, place) > height(tracker, bins, top):
-                top = place
-            previous = place
-        place += 1
+        if top >= 0 and place - previous > NEAR:
+            open_at(tracker, view, top)
+            top = -1
+        if top < 0 or height(tracker, view, place) > height(tracker, view, top):
+            top = place
+        previous, place = place, kernel.find_sum(rows, threshold(tracker), place + 1, size)
     if top >= 0:
-        open_at(tracker, top)
+        open_at(tracker, view, top)
 
 
-cdef void vote(Tracker* tracker, const iq* bins) noexcept nogil:
+cdef void vote(Tracker* tracker, const View* view) noexcept nogil:
     """The paper's rule: windows in a row whose strongest bins lie within one bin of each other."""
     cdef float highest[2]
-    if bins == NULL:
+    if view.spectrum == NULL:
         return
-    cdef int bin = kernel.peak(highest, bins, tracker.tap.chirps.n)
+    cdef int bin = kernel.peak(highest, view.spectrum.bins, tracker.tap.chirps.n)
     if highest[0] > 0 and distance(tracker, 2 * bin, 2 * tracker.voted_bin) <= 2:
         tracker.votes = min(tracker.votes + 1, VOTES)
     else:
         tracker.votes = 1
     tracker.voted_bin = bin
     if tracker.votes == VOTES:
-        open_at(tracker, 2 * bin)
+        open_at(tracker, view, 2 * bin)
 
 
-cdef inline float power_near(const Tracker* tracker, int64_t window, int place) noexcept nogil:
-    cdef const uint8_t* row = row_of(tracker, window)
+cdef inline float power_near(const Tracker* tracker, const View* view, int64_t window,
+                             int place) noexcept nogil:
+    cdef const uint8_t* row = view.rows[SUMMED - 1 - (tracker.window - window)]
     cdef int mask = 2 * tracker.tap.chirps.n - 1
     return <float>max(row[(place - 1) & mask], row[place], row[(place + 1) & mask]) / UNIT
 
 
-cdef void open_at(Tracker* tracker, int place) noexcept nogil:
+cdef void open_at(Tracker* tracker, const View* view, int place) noexcept nogil:
     cdef int i, back, slot = tracker.count, value, total = 0, top = 0, second = 0
     cdef Candidate* near
     for i in range(tracker.count):
         near = &tracker.candidates[i]
         if distance(tracker, near.place, place) <= NEAR:
             # Noise may have opened it, beside the place where a preamble then began.
-            if distance(tracker, near.place, place) > 1 and sum_at(tracker, place) > near.highest + 2 * UNIT:
+            if distance(tracker, near.place, place) > 1 and sum_at(view, place) > near.highest + 2 * UNIT:
                 near.place, near.followed, near.deficit = place, tracker.window - 1, 0
             return
     for back in range(SUMMED):
-        value = row_of(tracker, tracker.window - back)[place]
+        value = view.rows[back][place]
         total, top, second = total + value, max(top, value), max(second, min(top, value))
     # One strong data symbol fills two windows; a preamble is strong without its best two.
     if top == 255 and total - top - second < threshold(tracker) * 0.45:
@@ -247,13 +295,13 @@ cdef void open_at(Tracker* tracker, int place) noexcept nogil:
         tracker.count += 1
     cdef int64_t first = tracker.window - SUMMED + 1
     cdef float least = max(LEAST_POWER, LEAST_SHARE * top / UNIT)
-    while first < tracker.window and power_near(tracker, first, place) < least:
+    while first < tracker.window and power_near(tracker, view, first, place) < least:
         first += 1
     cdef float level = <float>total / (SUMMED * UNIT)
     tracker.candidates[slot] = Candidate(first, first, first, first, first, place, 0, level, 0)
 
 
-cdef void follow(Tracker* tracker, const iq* bins) noexcept nogil:
+cdef void follow(Tracker* tracker, const View* view) noexcept nogil:
     """A tone's end is where the running sum of its power, less what it must beat, was highest."""
     cdef int i, side, place, total, mask = 2 * tracker.tap.chirps.n - 1
     cdef Candidate* candidate
@@ -262,9 +310,9 @@ cdef void follow(Tracker* tracker, const iq* bins) noexcept nogil:
         candidate = &tracker.candidates[i]
         while candidate.followed < tracker.window and candidate.deficit < MOST_DEFICIT:
             candidate.followed += 1
-            seen = power_near(tracker, candidate.followed, candidate.place)
+            seen = power_near(tracker, view, candidate.followed, candidate.place)
             candidate.deficit += max(LEAST_POWER, LEAST_SHARE * candidate.level) - seen
-            total = sum_at(tracker, candidate.place) if candidate.followed == tracker.window else 0
+            total = sum_at(view, candidate.place) if candidate.followed == tracker.window else 0
             if candidate.deficit <= 0 or (total > candidate.highest and seen > LEAST_POWER):
                 candidate.last, candidate.deficit = candidate.followed, 0
                 candidate.level += 0.25 * (seen - candidate.level)
@@ -275,25 +323,30 @@ cdef void follow(Tracker* tracker, const iq* bins) noexcept nogil:
         if candidate.last == tracker.window:
             place = candidate.place
             for side in range(-1, 2, 2):
-                if height(tracker, bins, (place + side) & mask) > height(tracker, bins, candidate.place):
+                if height(tracker, view, (place + side) & mask) > height(tracker, view, candidate.place):
                     candidate.place = (place + side) & mask
 
 
-cdef bint take_ripe(Tracker* tracker, Candidate* found) noexcept nogil:
-    """Hand out the strongest ripe candidate. One that ripens among old rows has been handed out before."""
-    cdef int i, best
+cdef inline int find_ripe(const Tracker* tracker) noexcept nogil:
+    """The strongest ripe candidate, or -1."""
+    cdef int i, best = -1
     cdef const Candidate* candidate
-    while True:
-        best = -1
-        for i in range(tracker.count):
-            candidate = &tracker.candidates[i]
-            if tracker.window > max(candidate.last, candidate.crest) + RIPE_AFTER and (
-                    best < 0 or candidate.level > tracker.candidates[best].level):
-                best = i
-        if best < 0:
-            return False
+    for i in range(tracker.count):
+        candidate = &tracker.candidates[i]
+        if tracker.window > max(candidate.last, candidate.crest) + RIPE_AFTER and (
+                best < 0 or candidate.level > tracker.candidates[best].level):
+            best = i
+    return best
+
+
+cdef bint take_ripe(Tracker* tracker, Candidate* found) noexcept nogil:
+    """Hand out the strongest ripe candidate. Those that ripen before `unheard` were handed out before."""
+    cdef int best = find_ripe(tracker)
+    while best >= 0:
         found[0] = tracker.candidates[best]
         tracker.count -= 1
         tracker.candidates[best] = tracker.candidates[tracker.count]
-        if tracker.window >= tracker.known:
+        if tracker.window >= tracker.unheard:
             return True
+        best = find_ripe(tracker)
+    return False

@@ -1,0 +1,196 @@
+/* `power_rows`: the dechirp, DFT and powers of the preamble search, in 16-bit integers. Every form includes this.
+ *
+ * Each of a vector's G groups of eight integers works on a window of its own. With the chips as m rows of 8,
+ * X[k + m l] = sum over c of w_8^(c l) w_n^(c k) Y_c[k], where Y_c is the DFT of column c. All Y are taken at once
+ * and in place, by decimation in frequency. The last pass picks eight rows, transposes them, and takes the DFT
+ * across the columns. The gains fix each window's energy, so only a tone in that last pass can overflow, and clips.
+ */
+
+#define ROW (16 * G) /* integers in a row: real parts, then imaginary ones */
+
+typedef struct {
+    ivec re, im;
+} cvec;
+
+static const int EIGHT_REVERSED[8] = {0, 4, 2, 6, 1, 5, 3, 7};
+
+WHOLE cvec row_at(const int16_t *p) { return (cvec){iload(p), iload(p + ROW / 2)}; }
+
+WHOLE void set_row(int16_t *p, cvec a) {
+    istore(p, a.re);
+    istore(p + ROW / 2, a.im);
+}
+
+WHOLE cvec ctimes(cvec a, ivec re, ivec im) {
+    return (cvec){isub(imul(a.re, re), imul(a.im, im)), iadd(imul(a.re, im), imul(a.im, re))};
+}
+
+/* a, b = a + b, a - b; or with `turned`, the same for -j b. */
+WHOLE void cross(cvec *a, cvec *b, int turned, int clipped) {
+    const cvec x = *a, y = turned ? (cvec){b->im, b->re} : *b;
+    const ivec sum = clipped ? iadd_clipped(x.im, y.im) : iadd(x.im, y.im);
+    const ivec difference = clipped ? isub_clipped(x.im, y.im) : isub(x.im, y.im);
+    *a = (cvec){clipped ? iadd_clipped(x.re, y.re) : iadd(x.re, y.re), turned ? difference : sum};
+    *b = (cvec){clipped ? isub_clipped(x.re, y.re) : isub(x.re, y.re), turned ? sum : difference};
+}
+
+/* The DFTs leave their results in bit-reversed order. */
+WHOLE void dft4(cvec *x, int clipped) {
+    cross(x, x + 2, 0, 0);
+    cross(x + 1, x + 3, 0, 0);
+    cross(x, x + 1, 0, clipped);
+    cross(x + 2, x + 3, 1, clipped);
+}
+
+WHOLE cvec eighth_turned(cvec a) {
+    const ivec root = iset(23170);
+    return (cvec){imul(iadd(a.re, a.im), root), imul(isub(a.im, a.re), root)};
+}
+
+WHOLE void dft8(cvec *x, int clipped) {
+    UNROLLED for (int i = 0; i < 4; i++) cross(x + i, x + i + 4, 0, 0);
+    dft4(x, clipped);
+    x[5] = eighth_turned(x[5]);
+    x[7] = eighth_turned(x[7]);
+    cross(x + 4, x + 6, 1, 0);
+    cross(x + 5, x + 7, 1, 0);
+    cross(x + 4, x + 5, 0, clipped);
+    cross(x + 6, x + 7, 1, clipped);
+}
+
+WHOLE void transpose_groups(ivec *x) {
+    ivec y[8], z[8];
+    UNROLLED for (int i = 0; i < 8; i++) y[i] = izip(x[i & 6], x[(i & 6) + 1], 1, i & 1);
+    UNROLLED for (int i = 0; i < 8; i++) z[i] = izip(y[(i & 4) + i % 4 / 2], y[(i & 4) + i % 4 / 2 + 2], 2, i & 1);
+    UNROLLED for (int i = 0; i < 8; i++) x[i] = izip(z[i / 2], z[i / 2 + 4], 4, i & 1);
+}
+
+/* Splits each DFT of `length` rows into four shorter ones. */
+WHOLE void quarter_rows(int16_t *data, const lf_fixed_fft *plan, ptrdiff_t length) {
+    const ptrdiff_t rows = plan->n / 8, apart = length / 4 * ROW, step = 12 * (rows / length);
+    const int16_t *const roots = plan->roots;
+    for (int16_t *start = data; start < data + rows * ROW; start += length * ROW) {
+        cvec x[4];
+        UNROLLED for (int r = 0; r < 4; r++) x[r] = row_at(start + r * apart);
+        dft4(x, 0);
+        UNROLLED for (int r = 0; r < 4; r++) set_row(start + r * apart, x[r]);
+        const int16_t *root = roots + step;
+        for (int16_t *row = start + ROW; row < start + apart; row += ROW, root += step) {
+            UNROLLED for (int r = 0; r < 4; r++) x[r] = row_at(row + r * apart);
+            dft4(x, 0);
+            set_row(row, x[0]);
+            UNROLLED for (int r = 1; r < 4; r++) {
+                const int16_t *w = root + 2 * EIGHT_REVERSED[r] - 4;
+                set_row(row + r * apart, ctimes(x[r], iload_twin(w), iload_twin(w + 2)));
+            }
+        }
+    }
+}
+
+WHOLE void last_rows(int16_t *data, ptrdiff_t rows, int radix) {
+    for (int16_t *row = data; row < data + rows * ROW; row += radix * ROW) {
+        cvec x[8];
+        UNROLLED for (int r = 0; r < radix; r++) x[r] = row_at(row + r * ROW);
+        if (radix == 8)
+            dft8(x, 0);
+        else
+            dft4(x, 0);
+        UNROLLED for (int r = 0; r < radix; r++) set_row(row + r * ROW, x[r]);
+    }
+}
+
+/* Bins 8 (j + l m / 8) and on end up in row reversed[j] + l m / 8. */
+WHOLE void across_columns(int16_t *data, const lf_fixed_fft *plan) {
+    const ptrdiff_t groups = plan->n / 64, apart = groups * ROW;
+    const int16_t *twiddle = plan->twiddles, *const reversed = plan->reversed;
+    for (ptrdiff_t j = 0; j < groups; j++) {
+        int16_t *row = data + reversed[j] * ROW;
+        ivec re[8], im[8];
+        cvec x[8];
+        UNROLLED for (int k = 0; k < 8; k++, twiddle += 16) {
+            const cvec y = ctimes(row_at(row + EIGHT_REVERSED[k] * apart), iload_group(twiddle), iload_group(twiddle + 8));
+            re[k] = y.re, im[k] = y.im;
+        }
+        transpose_groups(re);
+        transpose_groups(im);
+        UNROLLED for (int c = 0; c < 8; c++) x[c] = (cvec){re[c], im[c]};
+        dft8(x, 1);
+        UNROLLED for (int l = 0; l < 8; l++) set_row(row + EIGHT_REVERSED[l] * apart, x[l]);
+    }
+}
+
+static void fixed_fft(int16_t *data, const lf_fixed_fft *plan) {
+    const ptrdiff_t rows = plan->n / 8;
+    ptrdiff_t length = rows;
+    for (; length > 8; length /= 4) quarter_rows(data, plan, length);
+    if (length == 8)
+        last_rows(data, rows, 8);
+    else
+        last_rows(data, rows, 4);
+    across_columns(data, plan);
+}
+
+WHOLE void dechirp_rows(int16_t *data, const lf_search *plan, const lf_look *looks, int odd, ptrdiff_t run) {
+    const ptrdiff_t chips = plan->chips;
+    const int16_t *re[G], *im[G], *chirp = plan->chirp;
+    UNROLLED for (int g = 0; g < G; g++) re[g] = looks[g].re, im[g] = looks[g].im;
+    for (ptrdiff_t i = 0, index = 0; i < chips; index++) {
+        int16_t gains[G][8];
+        const int16_t *each[G];
+        UNROLLED for (int g = 0; g < G; g++) {
+            UNROLLED for (int c = 0; c < 8; c++) gains[g][c] = looks[g].gains[index];
+            each[g] = gains[g];
+        }
+        const ivec gain = igather(each, 0);
+        for (const ptrdiff_t end = i + run; i < end; i += 8, chirp += 32, data += ROW) {
+            const cvec x = {igather(re, i), igather(im, i)};
+            const cvec y = ctimes(x, iload_by_turns(chirp, odd), iload_by_turns(chirp + 16, odd));
+            set_row(data, (cvec){imul(y.re, gain), imul(y.im, gain)});
+        }
+    }
+    for (ptrdiff_t i = chips; i < plan->fft.n; i += 8, data += ROW) set_row(data, (cvec){iset(0), iset(0)});
+}
+
+WHOLE ivec byte_power(ivec re, ivec im) { return iadd_to_byte(imul(re, re), imul(im, im)); }
+
+/* The half bins after those of `here`, as in `quantise`: the factors are the root of 0.45, and a third of it. */
+WHOLE ivec half_bins(ivec before, ivec here, ivec after) {
+    const ivec inner = isub_clipped(here, ishifted(here, after, 1));
+    const ivec outer = isub_clipped(ishifted(before, here, 7), ishifted(here, after, 2));
+    return iadd(imul(inner, iset(21981)), imul(outer, iset(7327)));
+}
+
+WHOLE void store_powers(uint8_t *const *out, const int16_t *data, const lf_search *plan) {
+    const ptrdiff_t rows = plan->fft.n / 8, groups = rows / 8;
+    const int16_t *const reversed = plan->fft.reversed;
+    if (plan->chips < plan->fft.n) {
+        for (ptrdiff_t i = 0; i < rows; i += 2) {
+            const cvec a = row_at(data + i * ROW), b = row_at(data + (i + 1) * ROW);
+            iscatter_joined(out, 8 * i, byte_power(a.re, a.im), byte_power(b.re, b.im));
+        }
+        return;
+    }
+    cvec before = row_at(data + (rows - 1) * ROW), here = row_at(data);
+    for (ptrdiff_t i = 1; i <= rows; i++) {
+        const cvec after = row_at(data + ((i & (rows - groups)) + reversed[i & (groups - 1)]) * ROW);
+        const ivec half = byte_power(half_bins(before.re, here.re, after.re), half_bins(before.im, here.im, after.im));
+        iscatter_zipped(out, 16 * (i - 1), byte_power(here.re, here.im), half);
+        before = here, here = after;
+    }
+}
+
+static void power_rows(const lf_search *plan, const lf_look *looks, int count, ptrdiff_t run, int16_t *spectra) {
+    uint8_t *const unwanted = (uint8_t *)(spectra + 2 * plan->fft.n * count);
+    for (int i = 0; i < count; i += G, spectra += 2 * plan->fft.n * G) {
+        uint8_t *out[G];
+        int wanted = 0;
+        UNROLLED for (int g = 0; g < G; g++) {
+            out[g] = looks[i + g].row ? looks[i + g].row : unwanted;
+            wanted |= out[g] != unwanted;
+        }
+        if (!wanted) continue;
+        dechirp_rows(spectra, plan, looks + i, i & 1, run);
+        fixed_fft(spectra, &plan->fft);
+        store_powers(out, spectra, plan);
+    }
+}

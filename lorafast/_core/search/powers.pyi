@@ -1,0 +1,3 @@
+FORMS: tuple[str, ...]
+
+def use(form: str | None) -> None: ...
