@@ -1,7 +1,9 @@
-"""The closing words of `rx`: what was decoded, what was rejected, and what to try next."""
+"""The closing words of `rx`: what was decoded, what was rejected, and what would have worked."""
 
 import shlex
+import time
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import click
@@ -10,8 +12,139 @@ from lorafast._text import counted, with_prefix
 from lorafast.channels import ALL_SFS, Channel
 from lorafast.cli import messages, options
 from lorafast.diagnosis.excerpt import Excerpt
+from lorafast.diagnosis.remedies import Remedy, changed
+from lorafast.diagnosis.verdict import Verdict, diagnose, spare_bytes_of
+from lorafast.errors import RecordingError
 from lorafast.receiver import REJECTIONS, Stats
 from lorafast.recordings import Recording
+
+# Seconds of CPU for all the diagnoses of a run, which may have a thousand files.
+_RUN_S = 20.0
+_SPENT = "lorafast.diagnosis_s"
+# The flags that decide what is heard, as `rx` names their values, in the order of a suggested command.
+_HEARING = (
+    *("rate", "plan", "freq", "offset", "auto", "bw", "sfs", "iq", "sync_word", "ldro"),
+    *("implicit", "cr", "sf6", "swap_iq", "ppm", "crc_trials"),
+)
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A source, and the values of the sample flags and the radio flags that give its samples again."""
+
+    source: str
+    settings: dict[str, Any]
+
+    def command(self, name: str, more: dict[str, Any] | None = None) -> str:
+        words = [word for flag in changed(self.settings, more or {}).items() for word in _typed(*flag)]
+        return shlex.join(["lorafast", name, options.as_argument(self.source), *words])
+
+
+scan_command = Setup
+
+
+def _typed(name: str, value: Any) -> list[str]:
+    """A flag as it would be typed."""
+    if name == "crc":
+        return [] if value else ["--no-crc"]
+    if name == "ldro":
+        value = "on" if value else "off"
+    elif name == "sync_word":
+        value = f"{value:#04x}"
+    flag = "--sf" if name == "sfs" else f"--{name.replace('_', '-')}"
+    if isinstance(value, bool):
+        return [flag] * value
+    if isinstance(value, dict):
+        value = [f"{stage}={gain:g}" for stage, gain in value.items()]
+    values = value if isinstance(value, list | tuple) else [value]
+    return [f"{flag}={','.join(each if isinstance(each, str) else with_prefix(each) for each in values)}"]
+
+
+def _given_flags() -> dict[str, Any]:
+    """What the user typed, as the keywords that the diagnosis takes."""
+    typed = click.get_current_context().params
+    flags = {
+        name: typed[name]
+        for name in _HEARING
+        if typed.get(name) not in (None, ()) and typed[name] is not False
+    }
+    if "plan" in flags:
+        flags["plan"] = tuple(name for names in flags["plan"] for name in names.split(","))
+    return changed(
+        flags,
+        {
+            "ldro": {"on": True, "off": False}.get(typed.get("ldro") or ""),
+            "crc": False if typed.get("no_crc") else None,
+        },
+    )
+
+
+def _hz(value: float) -> str:
+    return with_prefix(value, "Hz")
+
+
+def _place_causes(remedy: Remedy) -> Iterator[str]:
+    changes = remedy.changes
+    if "rate" in changes:
+        yield f"the sample rate is {with_prefix(changes['rate'], 'S/s')}"
+    if "swap_iq" in changes:
+        yield f"I and Q are {'swapped' if changes['swap_iq'] else 'not swapped'}"
+    if ppm := changes.get("ppm"):
+        side, pace = ("below", "fast") if ppm > 0 else ("above", "slow")
+        yield (
+            f"the frames lie {abs(remedy.off_hz) / 1e3:.1f} kHz {side} their channel, "
+            f"as when the radio's crystal is {abs(ppm)} ppm {pace}"
+        )
+    elif "ppm" in changes:
+        yield "the crystal is not off"
+    if changes.get("freq") is not None:
+        yield f"the frames are on {_hz(changes['freq'])}"
+    elif (offset := changes.get("offset")) is not None:
+        yield f"the frames are {_hz(abs(offset))} {'below' if offset < 0 else 'above'} the centre"
+
+
+def _frame_causes(remedy: Remedy) -> Iterator[str]:
+    changes, frame = remedy.changes, remedy.packets[0]
+    if "bw" in changes:
+        yield f"the bandwidth is {_hz(frame.bw_hz)}"
+    if "sfs" in changes:
+        yield f"the spreading factor is {frame.sf}"
+    if "iq" in changes:
+        yield f"the polarity is {changes['iq']}"
+    if remedy.is_off_grid:
+        yield "the sync symbols are off the usual grid, so that no sync word matches them"
+    elif "sync_word" in changes:
+        yield f"the sync word is {frame.sync_word:#04x}"
+    if "ldro" in changes:
+        yield f"LDRO is {'on' if frame.ldro else 'off'}"
+    if "sf6" in changes:
+        yield f"SF6 is laid out as by an {changes['sf6'].upper().replace('X', 'x').replace('Sx', 'SX')}"
+    if changes.get("implicit", 0) is None:
+        yield "the frames have a header"
+    elif changes.keys() & {"implicit", "cr", "crc"}:
+        yield f"the frames have no header, and {counted(len(frame.payload), 'byte')} at {frame.cr}"
+
+
+def _remedy_lines(
+    verdict: Verdict, recording: Recording, setup: Setup, flags: dict[str, Any]
+) -> Iterator[str]:
+    for place, remedy in enumerate(verdict.remedies):
+        causes, new, before = [], changed(flags, remedy.changes), ""
+        new |= {name: None for name in flags if name not in new}
+        if verdict.layout and verdict.layout.format != recording.format:
+            causes.append(f"the samples are {verdict.layout.format.name}, not {recording.format.name}")
+            new["format"] = verdict.layout.format.name
+        if verdict.layout and verdict.layout.skip:
+            causes.append("a header of odd length shifts the samples")
+            before = f"tail -c +{verdict.layout.skip + 1} {shlex.quote(options.as_argument(setup.source))} | "
+            known = {"rate": recording.rate, "center": recording.center, "format": verdict.layout.format.name}
+            new = known | new
+        *first, last = *causes, *_place_causes(remedy), *_frame_causes(remedy)
+        words = f"{', '.join(first)} and {last}" if first else last
+        unchecked = " without a CRC" if remedy.packets[0].crc_ok is None else ""
+        lead = f"Or {words}" if place else words[0].upper() + words[1:]
+        yield f"{lead}. On the samples tried, this decodes {counted(len(remedy.packets), 'frame')}{unchecked}:"
+        yield f"  {before}{(Setup('-', setup.settings) if before else setup).command('rx', new)}"
 
 
 def _narrowing_flags(channels: Sequence[Channel]) -> list[str]:
@@ -21,26 +154,33 @@ def _narrowing_flags(channels: Sequence[Channel]) -> list[str]:
         "--iq": all(channel.iq != "both" for channel in channels),
         "--sync-word": all(channel.sync_word is not None for channel in channels),
         "--ldro": all(channel.ldro is not None for channel in channels),
-        "--implicit": all(channel.implicit is not None for channel in channels),
     }
     return [name for name, narrow in narrows.items() if narrow]
 
 
-def scan_command(source: str, settings: dict[str, float | str]) -> str:
-    """The `scan` of a source with these values of the sample flags and the radio flags."""
-    flags = [f"{flag}={value}" for flag, value in options.as_flags(settings)]
-    return shlex.join(["lorafast", "scan", options.as_argument(source), *flags])
-
-
-def next_steps(channels: Sequence[Channel], scan: str) -> list[str]:
-    """What to try when nothing decodes."""
-    widths = [with_prefix(bw, "Hz") for bw in sorted({channel.bw for channel in channels})]
-    tried = f"{' and '.join(widths)} {'was' if len(widths) == 1 else 'were'} tried"
-    steps = [f"Only {tried}. To find the frequency and bandwidth, run: {scan}"]
-    if flags := _narrowing_flags(channels):
+def _unexplained_lines(verdict: Verdict, channels: Sequence[Channel], setup: Setup) -> Iterator[str]:
+    """What is known when no setting was found, and how to look further."""
+    if verdict.burst_s is not None:
+        yield f"Something is on the air at {verdict.burst_s:.3f} s, but none of the other settings tried decodes it."
+    elif verdict.searched_s:
+        yield "No signal stands out of the noise, and none of the other settings tried gives a frame."
+    else:
+        yield "No signal stands out of the noise where the samples were looked at."
+    if not verdict.searched_s and (flags := _narrowing_flags(channels)):
         planned = " A --plan sets some of them." if click.get_current_context().params.get("plan") else ""
-        steps.append(f"These settings narrow the search: {', '.join(flags)}.{planned}")
-    return steps
+        yield f"These settings narrow the search: {', '.join(flags)}.{planned}"
+    widths = [_hz(bw) for bw in sorted({channel.bw for channel in channels})]
+    tried = f"{' and '.join(widths)} {'was' if len(widths) == 1 else 'were'} tried"
+    yield f"Only {tried} throughout. To search every frequency and bandwidth, run: {setup.command('scan')}"
+
+
+def _verdict(recording: Recording, stats: Stats, flags: dict[str, Any], is_file: bool) -> Verdict:
+    meta, began = click.get_current_context().meta, time.process_time()
+    try:
+        spare_bytes = spare_bytes_of(recording) if is_file else None
+        return diagnose(recording, flags, stats, spare_bytes, _RUN_S - meta.get(_SPENT, 0.0))
+    finally:
+        meta[_SPENT] = meta.get(_SPENT, 0.0) + time.process_time() - began
 
 
 def advice(
@@ -48,19 +188,36 @@ def advice(
     samples: Recording | Excerpt,
     stats: Stats,
     *,
-    channels: Any,
-    settings: dict[str, Any],
-    scan: str,
+    channels: Sequence[Channel],
+    scan: Setup,
     pipe: Recording | None = None,
+    settings: object = None,
 ) -> Iterator[str]:
     """Why nothing decoded, and what to run instead. No work is done until it is read."""
-    recording = samples if isinstance(samples, Recording) else pipe
-    if recording and (doubt := recording.doubt()):
+    flags, recording = _given_flags(), samples if isinstance(samples, Recording) else samples.recording()
+    try:
+        verdict = _verdict(recording, stats, flags, recording is samples)
+        doubt = (
+            (pipe or recording).doubt() if not verdict.remedies and (pipe or recording is samples) else None
+        )
+    except RecordingError as error:
+        yield f"The samples could not be read again: {error}"
+        return
+    if cut := verdict.cut:
+        ending = (
+            "the recording ends"
+            if click.get_current_context().params.get("duration") is None
+            else "--duration ends"
+        )
+        arrived = cut.known.get("arrived")
+        began = f" Its payload begins, unchecked, with {arrived.hex()}." if arrived else ""
+        yield f"An SF{cut.sf} frame starts at {max(cut.start_s, 0):.3f} s, and {ending} before it does.{began}"
+    yield from _remedy_lines(verdict, recording, scan, flags)
+    if verdict.remedies or cut:
+        return
+    if doubt:
         yield doubt
-    if isinstance(channels, list | tuple):
-        yield from next_steps(channels, scan)
-    if not recording:
-        yield "Check the antenna, and try another --gain."
+    yield from _unexplained_lines(verdict, channels, scan)
 
 
 def summarise(name: str, stats: Stats, rate: float, remark: str, steps: Iterable[str]) -> None:
@@ -68,20 +225,22 @@ def summarise(name: str, stats: Stats, rate: float, remark: str, steps: Iterable
     failed = f" ({stats.crc_failed} with a bad CRC)" if stats.crc_failed else ""
     seconds = (stats.samples + stats.lost_samples) / rate
     rejected = {reason: count for reason, count in stats.rejected.items() if count}
+    candidates = sum(count for reason, count in rejected.items() if reason != "no_second_look")
     parts = [
         f"{counted(stats.packets, 'packet')}{failed} in {seconds:.2f} s of samples",
-        f"{counted(sum(rejected.values()), 'candidate')} rejected" if rejected else "",
+        f"{counted(candidates, 'candidate')} rejected" if candidates else "",
         remark,
     ]
     messages.say(f"{name.removesuffix(':')}: {', '.join(filter(None, parts))}")
     nothing = stats.packets == stats.crc_failed
     if nothing or messages.is_verbose():
         for reason in sorted(rejected, key=lambda reason: -rejected[reason]):
-            messages.say(f"  {reason} ({rejected[reason]}): {REJECTIONS[reason]}")
+            # What follows the semicolon is a guess at the cause, which the steps have checked.
+            messages.say(f"  {reason} ({rejected[reason]}): {REJECTIONS[reason].partition(';')[0]}")
     if nothing and not stats.samples:
         messages.say("  The input held no samples.")
     elif nothing:
         if stats.packets:
-            messages.say("  Every CRC failed: check --rate and --bw, or with --implicit its length and --cr.")
+            messages.say("  Every CRC failed.")
         for step in steps:
             messages.say(f"  {step}")

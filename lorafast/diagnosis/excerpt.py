@@ -1,10 +1,15 @@
 """Keeps a bounded part of a pipe or a radio: its strongest burst, and its end."""
 
 from collections import deque
+from functools import partial
+from io import BytesIO
 
 import numpy as np
 
-from lorafast.recordings.formats import Samples, as_complex
+from lorafast.recordings import Recording
+from lorafast.recordings.formats import CF32, SampleFormat, Samples, as_complex
+from lorafast.recordings.header import Capture
+from lorafast.recordings.plausible import ALIGNMENT
 
 # For each of the two stretches: 2 s of cf32 at 1 MS/s, and four times that of cu8.
 STRETCH_BYTES = 16 << 20
@@ -37,8 +42,8 @@ class Excerpt:
     def skip(self, samples: int) -> None:
         self._position += samples
 
-    def stretches(self) -> list[tuple[int, Samples]]:
-        """Each unbroken run of samples, after the index of its first one in the stream."""
+    def recording(self) -> Recording:
+        """What was kept, with a capture for each unbroken run. Times count from the stream's first sample."""
         runs: list[tuple[int, list[Samples]]] = []
         end = -1
         for start, block in sorted(dict([*self._kept, *self._latest]).items()):
@@ -46,7 +51,17 @@ class Excerpt:
                 runs.append((start, []))
             runs[-1][1].append(block)
             end = start + len(block)
-        return [(start, np.concatenate(blocks)) for start, blocks in runs]
+        format, data, captures = CF32, BytesIO(), []
+        for start, blocks in runs:
+            format = CF32 if blocks[0].ndim == 1 else SampleFormat(blocks[0].dtype.kind, blocks[0].itemsize)
+            # A run keeps its place among the bytes, so that they can be tried in another format too.
+            early, index = start % ALIGNMENT, data.tell() // format.size
+            captures.append(Capture(index, data.tell(), self.center, lost=start - early - index))
+            data.write(bytes(early * format.size))
+            data.writelines(block.data for block in blocks)
+            data.write(bytes(-data.tell() % (ALIGNMENT * format.size)))
+        opener, count = partial(BytesIO, data.getvalue()), data.tell() // format.size
+        return Recording("excerpt", None, format, self.rate, count, tuple(captures or [Capture()]), opener)
 
     def _take(self, block: Samples) -> None:
         self._latest.append((self._position, block))

@@ -145,7 +145,7 @@ def _open(
     if dataset.path and named.may_differ and not stated and _holds_floats(as_format(CF32)):
         recording = as_format(CF32)
     if dataset.path:
-        plausible.check(recording.probe(), recording.format)
+        plausible.check(recording.probe(), recording.format, header.end - header.captures[0].position)
     return recording
 
 

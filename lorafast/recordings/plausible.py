@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from lorafast.recordings.formats import CF32, SampleFormat
 from lorafast.recordings.header import Malformed
+from lorafast.recordings.layouts import likely_layouts
 
 PROBE_BYTES = 16384
 FEWEST_BYTES = 1024
@@ -57,13 +58,24 @@ def is_silent(probe: bytes | bytearray) -> bool:
     return probe == bytes(len(probe))
 
 
-def check(probe: bytes, format: SampleFormat) -> None:
-    """Refuse bytes that cannot be samples of this format."""
+def _advice(probe: bytes, format: SampleFormat, size: int | None) -> str:
+    """The format that the bytes do fit."""
+    for likely, skip in likely_layouts(probe, size)[:1]:
+        if skip:
+            skipping = f"tail -c +{skip + 1} FILE | lorafast rx - --format {likely.name} --rate RATE"
+            return f"they look like {likely.name} behind a header of odd length; skip it with: {skipping}"
+        if likely != format:
+            return f"pass --format {likely.name}, which they look like"
+    return _ADVICE
+
+
+def check(probe: bytes, format: SampleFormat, size: int | None = None) -> None:
+    """Refuse bytes that cannot be samples of this format. `size` is that of their file."""
     for pattern, what in _OTHER_FILES.items():
         if re.match(pattern, probe, re.DOTALL):
             raise Malformed(f"these are not {format.name} samples: the input is {what}")
     if (format.kind, format.width) == ("f", 4) and _cannot_be_floats(probe, format.big_endian):
-        raise Malformed(f"the bytes cannot be {format.name} samples; {_ADVICE}")
+        raise Malformed(f"the bytes cannot be {format.name} samples; {_advice(probe, format, size)}")
 
 
 def doubt(probe: bytes, format: SampleFormat) -> str | None:
@@ -76,7 +88,8 @@ def doubt(probe: bytes, format: SampleFormat) -> str | None:
     usual = np.isin(exponents, _USUAL_EXPONENTS).mean() if len(exponents) > _LAG else 0.5
     if format.kind == "f":
         absurd = format.width == 4 and usual < 0.01
-        return f"As {format.name}, the samples are of an unlikely size: {_ADVICE}." if absurd else None
+        advice = absurd and _advice(probe, format, None)
+        return f"As {format.name}, the samples are of an unlikely size: {advice}." if absurd else None
     if usual > 0.99:
         return f"The bytes look like {CF32.name}, not {format.name}: try --format {CF32.name}."
     signed = np.frombuffer(probe, np.uint8) ^ (0x80 if format.kind == "u" else 0)
