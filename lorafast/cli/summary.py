@@ -8,15 +8,17 @@ from typing import Any
 
 import click
 
+from lorafast._engine.tuned import Rejection
 from lorafast._text import counted, with_prefix
 from lorafast.channels import ALL_SFS, Channel
 from lorafast.cli import messages, options
 from lorafast.diagnosis.excerpt import Excerpt
 from lorafast.diagnosis.remedies import Remedy, changed
-from lorafast.diagnosis.verdict import Verdict, diagnose, spare_bytes_of
+from lorafast.diagnosis.verdict import Verdict, diagnose, ends_well, spare_bytes_of
 from lorafast.errors import RecordingError
 from lorafast.receiver import REJECTIONS, Stats
-from lorafast.recordings import Recording
+from lorafast.recordings import Recording, open_recording
+from lorafast.recordings.opening import WrongFormat
 
 # Seconds of CPU for all the diagnoses of a run, which may have a thousand files.
 _RUN_S = 20.0
@@ -29,18 +31,20 @@ _HEARING = (
 
 
 @dataclass(frozen=True)
-class Setup:
-    """A source, and the values of the sample flags and the radio flags that give its samples again."""
+class _Setup:
+    """A source, with the values of the sample flags and the radio's words that give its samples again."""
 
     source: str
-    settings: dict[str, Any]
+    samples: dict[str, Any]
+    radio: Sequence[str] = ()
 
     def command(self, name: str, more: dict[str, Any] | None = None) -> str:
-        words = [word for flag in changed(self.settings, more or {}).items() for word in _typed(*flag)]
-        return shlex.join(["lorafast", name, options.as_argument(self.source), *words])
+        words = [word for flag in changed(self.samples, more or {}).items() for word in _typed(*flag)]
+        return shlex.join(["lorafast", name, options.as_argument(self.source), *words, *self.radio])
 
 
-scan_command = Setup
+def scan_command(source: str, settings: dict[str, Any]) -> str:
+    return _Setup(source, settings).command("scan")
 
 
 def _typed(name: str, value: Any) -> list[str]:
@@ -54,8 +58,6 @@ def _typed(name: str, value: Any) -> list[str]:
     flag = "--sf" if name == "sfs" else f"--{name.replace('_', '-')}"
     if isinstance(value, bool):
         return [flag] * value
-    if isinstance(value, dict):
-        value = [f"{stage}={gain:g}" for stage, gain in value.items()]
     values = value if isinstance(value, list | tuple) else [value]
     return [f"{flag}={','.join(each if isinstance(each, str) else with_prefix(each) for each in values)}"]
 
@@ -126,13 +128,13 @@ def _frame_causes(remedy: Remedy) -> Iterator[str]:
 
 
 def _remedy_lines(
-    verdict: Verdict, recording: Recording, setup: Setup, flags: dict[str, Any]
+    verdict: Verdict, recording: Recording, setup: _Setup, flags: dict[str, Any]
 ) -> Iterator[str]:
     for place, remedy in enumerate(verdict.remedies):
         causes, new, before = [], changed(flags, remedy.changes), ""
         new |= {name: None for name in flags if name not in new}
         if verdict.layout and verdict.layout.format != recording.format:
-            causes.append(f"the samples are {verdict.layout.format.name}, not {recording.format.name}")
+            causes.append(f"the samples are {verdict.layout.format.name}")
             new["format"] = verdict.layout.format.name
         if verdict.layout and verdict.layout.skip:
             causes.append("a header of odd length shifts the samples")
@@ -143,8 +145,9 @@ def _remedy_lines(
         words = f"{', '.join(first)} and {last}" if first else last
         unchecked = " without a CRC" if remedy.packets[0].crc_ok is None else ""
         lead = f"Or {words}" if place else words[0].upper() + words[1:]
-        yield f"{lead}. On the samples tried, this decodes {counted(len(remedy.packets), 'frame')}{unchecked}:"
-        yield f"  {before}{(Setup('-', setup.settings) if before else setup).command('rx', new)}"
+        frames = counted(len(remedy.packets), "frame")
+        yield f"{lead}. On the part that was tried, this decodes {frames}{unchecked}:"
+        yield f"  {before}{(_Setup('-', setup.samples) if before else setup).command('rx', new)}"
 
 
 def _narrowing_flags(channels: Sequence[Channel]) -> list[str]:
@@ -158,14 +161,14 @@ def _narrowing_flags(channels: Sequence[Channel]) -> list[str]:
     return [name for name, narrow in narrows.items() if narrow]
 
 
-def _unexplained_lines(verdict: Verdict, channels: Sequence[Channel], setup: Setup) -> Iterator[str]:
+def _unexplained_lines(verdict: Verdict, channels: Sequence[Channel], setup: _Setup) -> Iterator[str]:
     """What is known when no setting was found, and how to look further."""
     if verdict.burst_s is not None:
-        yield f"Something is on the air at {verdict.burst_s:.3f} s, but none of the other settings tried decodes it."
+        yield f"Something is on the air at {verdict.burst_s:.3f} s, but no setting that was tried decodes it."
     elif verdict.searched_s:
-        yield "No signal stands out of the noise, and none of the other settings tried gives a frame."
-    else:
-        yield "No signal stands out of the noise where the samples were looked at."
+        yield "No other setting that was tried gives a frame."
+    elif verdict.looked:
+        yield "No burst stands out of the noise where the samples were looked at."
     if not verdict.searched_s and (flags := _narrowing_flags(channels)):
         planned = " A --plan sets some of them." if click.get_current_context().params.get("plan") else ""
         yield f"These settings narrow the search: {', '.join(flags)}.{planned}"
@@ -183,41 +186,70 @@ def _verdict(recording: Recording, stats: Stats, flags: dict[str, Any], is_file:
         meta[_SPENT] = meta.get(_SPENT, 0.0) + time.process_time() - began
 
 
+def _stored_setup(source: str) -> _Setup:
+    typed = click.get_current_context().params
+    return _Setup(source, changed({}, {name: typed.get(name) for name in ("rate", "center", "format")}))
+
+
+def refusal(error: WrongFormat) -> RecordingError:
+    """The error, with the command that does decode the file if there is one."""
+    recording, flags = error.recording, _given_flags()
+    verdict = _verdict(recording, Stats(0, 0, 0, 0, {}), flags, is_file=True)
+    lines = [f"  {line}" for line in _remedy_lines(verdict, recording, _stored_setup(recording.name), flags)]
+    return RecordingError("\n".join([str(error).partition("; ")[0] + ".", *lines])) if lines else error
+
+
+def _cut_line(cut: Rejection) -> str:
+    by_flag = click.get_current_context().params.get("duration") is not None
+    line = f"An SF{cut.sf} frame starts at {max(cut.start_s, 0):.3f} s, and "
+    line += f"{'--duration ends' if by_flag else 'the samples end'} before it does."
+    arrived = cut.known.get("arrived")
+    return f"{line} Its payload begins, unchecked, with {arrived.hex()}." if arrived else line
+
+
 def advice(
     source: str,
     samples: Recording | Excerpt,
     stats: Stats,
     *,
     channels: Sequence[Channel],
-    scan: Setup,
     pipe: Recording | None = None,
+    radio: Sequence[str] = (),
+    scan: object = None,
     settings: object = None,
 ) -> Iterator[str]:
-    """Why nothing decoded, and what to run instead. No work is done until it is read."""
-    flags, recording = _given_flags(), samples if isinstance(samples, Recording) else samples.recording()
+    """Why nothing decoded, and what to run instead. No work is done until it is read.
+
+    `samples` is a file's Recording, or the Excerpt of a `pipe`, or that of a radio with the flags `radio`.
+    """
+    flags, typed = _given_flags(), click.get_current_context().params
+    recording = samples if isinstance(samples, Recording) else samples.recording()
+    stored = recording if recording is samples else pipe
+    if stored:
+        setup = _stored_setup(source)
+    else:
+        # A radio knows its own rate.
+        flags.pop("rate", None)
+        setup = _Setup(source, changed({}, {"rate": recording.rate, "center": recording.center}), radio)
     try:
         verdict = _verdict(recording, stats, flags, recording is samples)
-        doubt = (
-            (pipe or recording).doubt() if not verdict.remedies and (pipe or recording is samples) else None
+        by_duration = verdict.cut and recording is samples and typed.get("duration") is not None
+        mended = (
+            by_duration
+            and verdict.cut
+            and ends_well(verdict.cut, open_recording(source, **setup.samples), flags)
         )
+        doubt = stored.doubt() if stored and not verdict.remedies else None
     except RecordingError as error:
         yield f"The samples could not be read again: {error}"
         return
-    if cut := verdict.cut:
-        ending = (
-            "the recording ends"
-            if click.get_current_context().params.get("duration") is None
-            else "--duration ends"
-        )
-        arrived = cut.known.get("arrived")
-        began = f" Its payload begins, unchecked, with {arrived.hex()}." if arrived else ""
-        yield f"An SF{cut.sf} frame starts at {max(cut.start_s, 0):.3f} s, and {ending} before it does.{began}"
-    yield from _remedy_lines(verdict, recording, scan, flags)
-    if verdict.remedies or cut:
-        return
-    if doubt:
-        yield doubt
-    yield from _unexplained_lines(verdict, channels, scan)
+    if verdict.cut:
+        yield _cut_line(verdict.cut)
+    if mended:
+        yield from ("Without --duration, it decodes:", f"  {setup.command('rx', flags)}")
+    yield from _remedy_lines(verdict, recording, setup, flags)
+    if not (verdict.remedies or verdict.cut):
+        yield from filter(None, [doubt, *_unexplained_lines(verdict, channels, setup)])
 
 
 def summarise(name: str, stats: Stats, rate: float, remark: str, steps: Iterable[str]) -> None:
@@ -225,10 +257,11 @@ def summarise(name: str, stats: Stats, rate: float, remark: str, steps: Iterable
     failed = f" ({stats.crc_failed} with a bad CRC)" if stats.crc_failed else ""
     seconds = (stats.samples + stats.lost_samples) / rate
     rejected = {reason: count for reason, count in stats.rejected.items() if count}
-    candidates = sum(count for reason, count in rejected.items() if reason != "no_second_look")
+    dropped, candidates = rejected.pop("no_second_look", 0), sum(rejected.values())
     parts = [
         f"{counted(stats.packets, 'packet')}{failed} in {seconds:.2f} s of samples",
         f"{counted(candidates, 'candidate')} rejected" if candidates else "",
+        f"{counted(dropped, 'second look')} dropped" if dropped else "",
         remark,
     ]
     messages.say(f"{name.removesuffix(':')}: {', '.join(filter(None, parts))}")

@@ -1,7 +1,7 @@
 """Finds where something is on the air, from short looks spread over a recording.
 
-Each look gives the power in 16 bands. A band is lit where it stands well above its usual level, which a
-chirp makes it do even in a recording that is full of frames. The cost hardly grows with the length.
+Each look gives the power in 16 bands. A band is lit where it stands well above its usual level.
+The cost hardly grows with the length.
 """
 
 import time
@@ -20,6 +20,8 @@ _FEWEST_LOOKS, _MOST_LOOKS = 1536, 1 << 15
 _SAMPLES_PER_LOOK = 200_000
 # A slow disk or a packed file must not hold the answer up.
 _LONGEST_S = 2.0
+# The usual level is taken from this share of the looks, and scaled to the median of noise in eight bins.
+_QUIET, _QUIET_TO_MEDIAN = 0.1, 1.65
 # Noise in eight bins passes this many times its median once in 10**9 times.
 _LIT = 5.0
 # A burst this strong is lit all through, so that its ends can be trusted.
@@ -62,7 +64,7 @@ def _looks(
         power = np.square(abs(np.fft.fft(samples))).reshape(len(indices), _BANDS, -1).sum(axis=2)
         power = np.nan_to_num(power, nan=0, posinf=0)
         # The floor serves silence, and the bands that a radio's filter has emptied.
-        usual = np.maximum(np.median(power, axis=0), 1e-3 * power.mean())
+        usual = np.maximum(np.quantile(power, _QUIET, axis=0) * _QUIET_TO_MEDIAN, 1e-3 * power.mean())
         return np.array(indices), np.nan_to_num(power / usual).astype(np.float32)
 
 

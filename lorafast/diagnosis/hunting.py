@@ -24,6 +24,7 @@ _MOST_CHANNELS = 10
 _MOST_SEARCHED_RATE = 4.1e6
 # No radio's crystal is further off.
 MOST_PPM = 110
+_USUAL_CENTER = 900e6
 # Channels this many bandwidths apart leave no carrier out of reach.
 _STEP = 0.45
 
@@ -97,7 +98,8 @@ class Hunt:
     def _own(self, part: Part) -> list[Channel]:
         """The user's channels, open to every frame; of many, those nearest to a burst or to its mirror."""
         channels = list(dict.fromkeys(map(_opened, held(self._asked.channels, part))))
-        lit = next((burst.offset_hz for burst in self._bursts if burst.part is part), 0.0)
+        inside = (burst for burst in self._bursts if part.start <= burst.onset < part.stop)
+        lit = next((burst.offset_hz for burst in inside), 0.0)
         channels.sort(key=lambda channel: abs(abs(offset_of(channel, part.center)) - abs(lit)))
         return channels[:_MOST_CHANNELS]
 
@@ -121,14 +123,15 @@ class Hunt:
                 yield burst.part, Listening([self._framed(channel) for channel in channels])
 
     def _off_own_channels(self) -> Iterator[Try]:
-        """As far as a crystal can move them, where the whole band is too wide to search."""
+        """As far as a crystal can move them."""
         for part in self._parts:
-            if part.rate > _MOST_SEARCHED_RATE and part.center:
-                for channel in (channel for channel in self._own(part)[:2] if not channel.anywhere):
-                    step, offset = _STEP * channel.bw, offset_of(channel, part.center)
-                    steps = min(round(MOST_PPM * 1e-6 * part.center / step), _MOST_CHANNELS // 2)
-                    places = [offset + k * step for k in range(-steps, steps + 1)]
-                    yield part, Listening([replace(channel, freq=None, offset=at) for at in places])
+            for channel in (channel for channel in self._own(part)[:2] if not channel.anywhere):
+                step, offset = _STEP * channel.bw, offset_of(channel, part.center)
+                steps = min(
+                    round(MOST_PPM * 1e-6 * (part.center or _USUAL_CENTER) / step), _MOST_CHANNELS // 2
+                )
+                places = [offset + k * step for k in range(-steps, steps + 1) if k]
+                yield part, Listening([replace(channel, freq=None, offset=at) for at in places])
 
     def _anywhere(self) -> Iterator[Try]:
         own = [channel.bw for channel in self._asked.channels]

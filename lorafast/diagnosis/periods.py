@@ -39,7 +39,8 @@ def _summit(likeness: NDArray[np.float64], near: float, reach: float) -> float:
     low = max(round(near - reach), 1)
     lag = low + int(likeness[low : min(round(near + reach) + 1, len(likeness) - 1)].argmax())
     before, top, after = likeness[lag - 1 : lag + 2]
-    return float(lag + (after - before) / max(2 * (2 * top - before - after), top * 1e-9))
+    curve = 2 * (2 * top - before - after)
+    return lag + (float(np.clip((after - before) / curve, -1, 1)) if curve > 0 else 0.0)
 
 
 def _period(samples: NDArray[np.complex64], middle: float, width: float) -> tuple[float, float]:
@@ -47,7 +48,7 @@ def _period(samples: NDArray[np.complex64], middle: float, width: float) -> tupl
     size = 1 << (2 * len(samples) - 1).bit_length()
     power = np.square(abs(np.fft.fft(samples - samples.mean(), size)), dtype=np.float64)
     power[abs((np.fft.fftfreq(size) - middle + 0.5) % 1 - 0.5) > 0.6 * width] = 0
-    likeness = abs(np.fft.ifft(power))[: len(samples)]
+    likeness = np.asarray(abs(np.fft.ifft(power))[: len(samples)], np.float64)
     shortest, longest = int((1 << ALL_SFS[0]) / width / _WIDTH_ERROR), len(samples) // (_PERIODS + 1)
     if longest <= shortest or not likeness[0]:
         return 0.0, 0.0

@@ -23,6 +23,8 @@ _NEW_PLACE, _UNLIKELY, _ALSO_WORTH_SAYING = 2.2, 1.5, 0.6
 _REACH, _SUSPECT = 0.25, 0.15
 # The error of a measured bandwidth, once a frame has decoded with it.
 _SAME = 1.5e-3
+# How far the clocks of a sender and a radio may be apart.
+_CLOCK_ERROR = 6e-5
 _MOST_TRIED = 8
 
 
@@ -70,9 +72,9 @@ def _samplings(
         common = [(_snapped(each / share, COMMON_RATES), each) for each in AUTO_BANDWIDTHS]
     yield from ((other, each, 1.1) for other, each in common if other)
     if not bw and not any(other for other, _ in common):
-        # The roundest first, since each is tried.
-        yield from ((float(f"{own[0] / share:.{n}g}"), own[0], 1 + n / 100) for n in (3, 4, 5))
-        yield rate, float(f"{share * rate:.5g}"), 0.5
+        rounded = (float(f"{own[0] / share:.{digits}g}") for digits in range(2, 6))
+        yield next(each for each in rounded if abs(each * share / own[0] - 1) < _CLOCK_ERROR), own[0], 1.0
+        yield rate, float(f"{share * rate:.5g}"), 2 * _ALSO_WORTH_SAYING * ("rate" in flags)
 
 
 def _kind(find: Find, channel: Channel, bw: float, inverted: bool) -> Changes:
@@ -180,7 +182,8 @@ def remedies(
     asked, guesses = listening_of(changed(flags, {"rate": None})), []
     for true_rate, bw, assumed in _samplings(find, flags, asked, rate):
         for guess in _Explainer(find, flags, asked, true_rate, bw).guesses():
-            guess.assumed += assumed
+            # A wrong rate that also needs a new place explains little.
+            guess.assumed += assumed * (2 if guess.changes.keys() & {"freq", "offset"} else 1)
             guess.changes |= {"rate": true_rate} if true_rate != rate else {}
             guesses += [guess] if guess.changes or not needed else []
     found: list[tuple[_Guess, Remedy]] = []

@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from types import MappingProxyType
 from typing import Any, NamedTuple, Self
 
 from lorafast._engine.tuned import Heard, Rejection
@@ -95,7 +96,7 @@ class Outcome:
 
     @property
     def good(self) -> list[Packet]:
-        """A frame without a CRC counts only if nothing failed beside it: a header is easily right by chance."""
+        """A frame without a CRC counts only if nothing failed beside it: a header can pass by chance."""
         passed = [packet for packet in self.packets if packet.crc_ok]
         return passed or ([] if self.failures else self.packets)
 
@@ -107,7 +108,7 @@ class Outcome:
 
 class Listening(NamedTuple):
     channels: Sequence[Channel]
-    settings: Flags = {}
+    settings: Flags = MappingProxyType({})
     """Keywords of Receiver."""
 
 
@@ -152,7 +153,7 @@ def attempt(
     try:
         channels = held(listening.channels, part)
         receiver = _Witness(part.rate, center=part.center, channels=channels, threads=1, **listening.settings)
-    except ValueError:
+    except (ValueError, TypeError):
         return Outcome()
     outcome = Outcome()
     with receiver:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from io import FileIO
 
 from lorafast._engine.tuned import Rejection
+from lorafast.channels import offset_of
 from lorafast.diagnosis.bursts import MOST_SAMPLES, REACH_S, Burst, find_bursts
 from lorafast.diagnosis.hunting import Find, Hunt
 from lorafast.diagnosis.remedies import Remedy, changed, remedies
@@ -26,14 +27,16 @@ from lorafast.recordings import Recording
 from lorafast.recordings.layouts import Layout, likely_layouts
 
 # Seconds of CPU for finding a frame where there are signs of one, and for a short recording without any.
-SEARCH_S, UNPROMPTED_S = 5.0, 1.0
+SEARCH_S, UNPROMPTED_S = 5.0, 0.6
 # Trying out the remedies for a frame that was found has an allowance of its own.
 _REMEDIES_S = 2.0
 _MOST_BURSTS, _MOST_LAYOUTS = 3, 3
+# A failure may be noted well into a frame. The longest frame at 4/5 has about 400 symbols.
+_SYMBOLS_BEFORE, _SYMBOLS_AFTER = 40, 700
 # Up to this many samples, trying all is as quick as picking some.
 _FEW_SAMPLES = 1 << 19
-# The shortest frame, at one sample for each chip, and as much again.
-_FEWEST_SAMPLES = 1400
+# Fewer samples hold a whole frame only if it is short and barely oversampled.
+_FEWEST_SAMPLES = 1 << 13
 
 
 @dataclass
@@ -43,6 +46,8 @@ class Verdict:
     """How the bytes must be read for the remedies, if not as they were."""
     cut: Rejection | None = None
     """A frame that the samples end in. Its time counts from the start of the recording."""
+    looked: bool = False
+    """Whether bursts were looked for."""
     burst_s: float | None = None
     """When the strongest burst began."""
     searched_s: float = 0.0
@@ -65,19 +70,22 @@ def _cut_frame(recording: Recording, asked: Listening, allowance: Allowance) -> 
     return None
 
 
-def _failed_part(recording: Recording, asked: Listening, allowance: Allowance) -> Iterator[Part]:
-    """Around the first frame that failed. It may be too weak to show as a burst."""
+def _first_failure(recording: Recording, asked: Listening, allowance: Allowance) -> list[Burst]:
+    """The first frame that failed, if it comes in time. It may be too weak to stand out of the noise."""
     with suppress(OutOfTime):
         for whole in _wholes(recording):
             for failure in attempt(whole, asked, allowance, until_failure=True).failures[:1]:
-                index = min(
-                    max(whole.start + round(failure.start_s * whole.rate), whole.start), whole.stop - 1
-                )
-                bw = failure.channel.bw if isinstance(failure, Rejection) else failure.bw_hz
+                index = min(whole.start + max(round(failure.start_s * whole.rate), 0), whole.stop - 1)
+                if isinstance(failure, Rejection):
+                    bw, offset_hz = failure.channel.bw, offset_of(failure.channel, whole.center)
+                else:
+                    bw, offset_hz = failure.bw_hz, failure.offset_hz
                 symbol = (1 << failure.sf) / bw * whole.rate
-                # A frame has up to 840 symbols. Under a wrong bandwidth, they may be twice as long.
-                yield Part.around(recording, index, 40 * symbol, min(1000 * symbol, 2 * MOST_SAMPLES))
-                return
+                after = min(_SYMBOLS_AFTER * symbol, 2 * MOST_SAMPLES)
+                return [
+                    Burst(Part.around(recording, index, _SYMBOLS_BEFORE * symbol, after), index, offset_hz)
+                ]
+    return []
 
 
 def _other_layouts(recording: Recording, spare_bytes: int | None) -> list[Layout]:
@@ -125,16 +133,20 @@ class _Inquiry:
 
     def _hunt(self, recording: Recording, failed: bool) -> Hunt:
         samples = recording.samples or 0
-        bursts: list[Burst] = find_bursts(recording, _MOST_BURSTS)
+        bursts = find_bursts(recording, _MOST_BURSTS)
+        self.verdict.looked = True
+        self.verdict.burst_s = Part(recording, bursts[0].onset, samples).start_s if bursts else None
+        if failed:
+            bursts[1:1] = _first_failure(recording, self._asked, Allowance(self._allowance.left_s / 3))
         parts = [burst.part for burst in bursts] if samples > _FEW_SAMPLES else []
-        if failed and samples > _FEW_SAMPLES:
-            parts[1:1] = _failed_part(recording, self._asked, Allowance(self._allowance.left_s / 3))
         if samples <= (MOST_SAMPLES if failed or bursts else MOST_SAMPLES // 2):
-            parts += sorted(_wholes(recording), key=len, reverse=True)[:_MOST_BURSTS]
-        if bursts:
-            self.verdict.burst_s = Part(recording, bursts[0].onset, samples).start_s
+            wholes = sorted(_wholes(recording), key=len, reverse=True)[:_MOST_BURSTS]
+            # Once is enough for what is most of the whole.
+            parts = [part for part in parts if len(part) < samples / 2] + wholes
         self.verdict.searched_s = min(sum(map(len, parts)), samples) / recording.rate
-        return Hunt(parts, bursts, self._asked, self._allowance if failed or bursts else self._unprompted)
+        allowance = self._allowance if failed or bursts else self._unprompted
+        # A recording that is all frames has no burst to stand out.
+        return Hunt(parts, bursts or [Burst(part, part.start, 0.0) for part in parts], self._asked, allowance)
 
     def _settles(self, recording: Recording, layout: Layout | None, find: Find | None) -> bool:
         if find:
@@ -151,7 +163,18 @@ def diagnose(
     could be cut off the samples. The search takes `most_s` of CPU at most.
     """
     inquiry = _Inquiry(flags, stats, most_s)
-    if (recording.samples or 0) >= _FEWEST_SAMPLES:
+    if (recording.samples or 0) >= (1 if stats.packets or stats.rejected else _FEWEST_SAMPLES):
         with unlogged(), suppress(OutOfTime):
             inquiry.run(recording, spare_bytes)
     return inquiry.verdict
+
+
+def ends_well(cut: Rejection, uncut: Recording, flags: Flags) -> bool:
+    """Whether the frame that a part of a recording ended in decodes from all of it."""
+    symbol = (1 << cut.sf) / cut.channel.bw * uncut.rate
+    part = Part.around(
+        uncut, uncut.index_at(max(cut.start_s, 0)), _SYMBOLS_BEFORE * symbol, _SYMBOLS_AFTER * symbol
+    )
+    with unlogged(), suppress(OutOfTime):
+        return bool(attempt(part, listening_of(changed(flags, {"rate": None})), Allowance(_REMEDIES_S)).good)
+    return False

@@ -15,7 +15,8 @@ Failures of files raise RecordingError.
 
 from lorafast._moved import moved_names
 from lorafast.recordings.formats import Samples, as_complex
-from lorafast.recordings.opening import open_recording, open_recordings
+from lorafast.recordings.opening import open_recording
+from lorafast.recordings.opening import open_recordings as open_recordings
 from lorafast.recordings.recording import Recording
 from lorafast.recordings.writing import RecordingWriter, create_recording
 
@@ -27,7 +28,6 @@ __all__ = [
     "as_complex",
     "create_recording",
     "open_recording",
-    "open_recordings",
 ]
 
 Block = Samples

@@ -24,6 +24,13 @@ MAX_CENTER = 1e12
 _PIPE_BYTES = 1 << 20
 
 
+class WrongFormat(RecordingError):
+    """The bytes may be samples, but not of the format that they were taken for."""
+
+    recording: Recording
+    """As it would have been opened."""
+
+
 def _locate(path: Path) -> tuple[Path, str | None]:
     """The file, or the SigMF that `path` is the base name of; and the NAME of a path like FILE#NAME."""
     if path.exists():
@@ -145,7 +152,12 @@ def _open(
     if dataset.path and named.may_differ and not stated and _holds_floats(as_format(CF32)):
         recording = as_format(CF32)
     if dataset.path:
-        plausible.check(recording.probe(), recording.format, header.end - header.captures[0].position)
+        try:
+            plausible.check(recording.probe(), recording.format, header.end - header.captures[0].position)
+        except plausible.Implausible as error:
+            refusal = WrongFormat(f"{name}: {error}")
+            refusal.recording = recording
+            raise refusal from None
     return recording
 
 

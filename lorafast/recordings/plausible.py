@@ -35,6 +35,10 @@ _POSSIBLE_EXPONENTS = range(127 - 60, 127 + 40)
 _AT_THE_RAILS = 96
 
 
+class Implausible(Malformed):
+    """The bytes are not samples of this format, and are nothing else that is known."""
+
+
 def _exponents(probe: bytes, big_endian: bool = False) -> NDArray[np.int32]:
     """Of the bytes as 32-bit floats, leaving out zeros, infinities and plain NaNs."""
     words = np.frombuffer(probe, ">u4" if big_endian else "<u4", len(probe) // 4) & 0x7FFFFFFF
@@ -62,8 +66,8 @@ def _advice(probe: bytes, format: SampleFormat, size: int | None) -> str:
     """The format that the bytes do fit."""
     for likely, skip in likely_layouts(probe, size)[:1]:
         if skip:
-            skipping = f"tail -c +{skip + 1} FILE | lorafast rx - --format {likely.name} --rate RATE"
-            return f"they look like {likely.name} behind a header of odd length; skip it with: {skipping}"
+            skipping = f"`tail -c +{skip + 1}` would cut off"
+            return f"they look like {likely.name} behind a header of odd length, which {skipping}"
         if likely != format:
             return f"pass --format {likely.name}, which they look like"
     return _ADVICE
@@ -75,7 +79,7 @@ def check(probe: bytes, format: SampleFormat, size: int | None = None) -> None:
         if re.match(pattern, probe, re.DOTALL):
             raise Malformed(f"these are not {format.name} samples: the input is {what}")
     if (format.kind, format.width) == ("f", 4) and _cannot_be_floats(probe, format.big_endian):
-        raise Malformed(f"the bytes cannot be {format.name} samples; {_advice(probe, format, size)}")
+        raise Implausible(f"the bytes cannot be {format.name} samples; {_advice(probe, format, size)}")
 
 
 def doubt(probe: bytes, format: SampleFormat) -> str | None:

@@ -117,9 +117,9 @@ class Recording:
         with self.open() as file:
             for place in range(_PROBED_PLACES):
                 start = (self.samples or 0) * place // _PROBED_PLACES
-                yield self.bytes_at(file, start - start % plausible.ALIGNMENT, plausible.PROBE_BYTES)
+                yield self._bytes_at(file, start - start % plausible.ALIGNMENT, plausible.PROBE_BYTES)
 
-    def bytes_at(self, file: File, start: int, most: int) -> bytes:
+    def _bytes_at(self, file: File, start: int, most: int) -> bytes:
         """The bytes from the sample of index `start` on, within its capture."""
         for capture, first, last in islice(self.spans(start), 1):
             with blamed_on(self.name):
