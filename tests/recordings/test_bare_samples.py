@@ -207,3 +207,10 @@ def test_wav_can_come_through_a_pipe(fifo, iq, quantise, wav_bytes):
 def test_pipe_of_integers_is_not_taken_for_floats(fifo, iq, quantise):
     with pytest.raises(RecordingError, match="cu8 from rtl_sdr"):
         list(open_recording(fifo([bytes(40_000) + quantise(iq, "u1")]), rate=1e6).blocks(1000))
+
+
+@pytest.mark.parametrize(("dtype", "name"), [("u1", "cu8"), ("i1", "cs8"), ("<i2", "cs16"), ("<f8", "cf64")])
+def test_bytes_that_are_not_floats_are_told_what_they_are(tmp_path, quantise, iq, dtype, name):
+    (tmp_path / "a").write_bytes(quantise(iq / 3, dtype))
+    with pytest.raises(RecordingError, match=f"pass --format {name}, which they look like"):
+        open_recording(tmp_path / "a", rate=1e6)
