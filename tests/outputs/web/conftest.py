@@ -1,7 +1,10 @@
-"""A web sink on a free port of loopback, and a client for it."""
+"""A web sink or a whole `rx --web` on a free port of loopback, and a client for it."""
 
 import http.client
 import json
+import re
+import subprocess
+import sys
 import time
 from contextlib import ExitStack, closing
 
@@ -81,3 +84,27 @@ def sink():
 @pytest.fixture
 def site(sink, visit):
     return visit(sink.url)
+
+
+@pytest.fixture
+def serve(tmp_path, visit):
+    """Starts `rx --json --web`, and gives the process and its site. Its stdout is the file `out`."""
+    with ExitStack() as stack:
+
+        def start(*words, port=0):
+            command = [sys.executable, "-m", "lorafast", "rx", *words, "--json", "--web", str(port)]
+            with open(tmp_path / "out", "wb") as out, open(tmp_path / "err", "wb") as err:
+                process = subprocess.Popen(
+                    command, cwd=tmp_path, stdin=subprocess.PIPE, stdout=out, stderr=err
+                )
+            stack.enter_context(process)
+            stack.callback(process.kill)
+
+            def announced():
+                said = (tmp_path / "err").read_text()
+                assert process.poll() is None, said
+                return re.search(r"serving on (\S+/)", said)
+
+            return process, visit(_until(announced)[1])
+
+        yield start
