@@ -65,7 +65,7 @@ def _play(frames: Sequence[_Frame], channels: list[Channel]) -> tuple[list[_Fram
 @click.command()
 def demo() -> None:
     """Send and receive frames on a simulated radio. Needs no hardware."""
-    from lorafast.cli import live
+    from lorafast.cli.wording import losses
 
     messages.say(f"Sending {len(_FRAMES)} frames on a simulated radio, and listening for SF5 to SF12:")
     missing, radio = _play(_FRAMES, [Channel(freq=freq) for freq in sorted({f.freq for f in _FRAMES})])
@@ -73,7 +73,7 @@ def demo() -> None:
         messages.say("This machine is too slow for that. Sending the rest again, on one channel and SF each:")
         missing = [f for f in missing if _play([f], [Channel(freq=f.freq, sfs=(f.phy.sf,))])[0]]
     stats = radio.stats
-    received = f"{len(_FRAMES) - len(missing)} of {len(_FRAMES)} frames, {live.losses(stats, radio.rate)}"
+    received = f"{len(_FRAMES) - len(missing)} of {len(_FRAMES)} frames, {losses(stats, radio.rate)}"
     if missing:
         raise LorafastError(f"the demo received only {received}")
     messages.say(f"Received {received}, at a load of {stats.load:.0%}.")

@@ -52,8 +52,8 @@ class Replay:
 
     @property
     def stats(self) -> RadioStats:
-        stats = self._playback.stats
-        return RadioStats(receiver=stats, lost_samples=stats.lost_samples)
+        status = self._playback.status
+        return RadioStats(receiver=status.stats, load=status.load, lost_samples=status.lost_samples)
 
     def _watch(self, start: int, block: recordings.Block) -> None:
         self._position = start + len(block)

@@ -17,8 +17,9 @@ class _Driver(NamedTuple):
 
 
 _DRIVERS = {
-    "rtlsdr": _Driver(rtlsdr.RtlSdr, rtlsdr.find),
+    # SoapySDR looks first, or its module would be linked to the librtlsdr that pip installed.
     "soapy": _Driver(soapy.open_device, soapy.find),
+    "rtlsdr": _Driver(rtlsdr.RtlSdr, rtlsdr.find),
     "uhd": _Driver(usrp.Usrp, usrp.find),
     "rtl_tcp": _Driver(rtl_tcp.RtlTcp, rtl_tcp.find),
     "sim": _Driver(simulated.SimDevice, simulated.find),

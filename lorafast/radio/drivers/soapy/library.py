@@ -90,7 +90,7 @@ def find() -> list[Finding]:
     with driver_errors("look for radios"):
         radios = [dict(each) for each in soapy.Device.enumerate()]
         modules = _modules(soapy)
-    state = f"SoapySDR {soapy.getAPIVersion()} loads"
+    state = f"SoapySDR {soapy.getLibVersion()} loads"
     findings = [Finding("soapy", state if modules else f"{state}, with no module: {_module_advice('all')}")]
     for driver, failure in sorted(modules.items()):
         own = [(_source_of(each), each.get("label", "")) for each in radios if each.get("driver") == driver]
