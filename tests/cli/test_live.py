@@ -1,8 +1,10 @@
 """`lorafast demo`, and `rx` and `tx` on a radio, as a user runs them."""
 
+# ruff: noqa: F811
 import json
 import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -11,7 +13,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from device_fixtures import usrp  # noqa: F401
+from device_fixtures import dongle, hackrf, soapy, soapy_dongle, stand_in, usrp  # noqa: F401
 from simulated_devices import read_log
 
 from lorafast import Channel, Phy, decode, modulate
@@ -78,7 +80,7 @@ def test_a_terminal_shows_load_packets_and_losses():
     assert b"in 1.00 s of samples" in shown
 
 
-def test_rx_on_a_usrp_reports_an_overflow_and_records_true_times(usrp, tmp_path):  # noqa: F811
+def test_rx_on_a_usrp_reports_an_overflow_and_records_true_times(usrp, tmp_path):
     loop, path = tmp_path / "loop.cf32", tmp_path / "kept.cf32"
     np.concatenate([np.zeros(50_000), 10 * modulate(b"usrp", Phy(), 1e6), np.zeros(119_000)]).astype(
         "F"
@@ -94,7 +96,7 @@ def test_rx_on_a_usrp_reports_an_overflow_and_records_true_times(usrp, tmp_path)
 
 
 @pytest.mark.parametrize("pace", ["--interval=0.3", "--duty-cycle=10%"])
-def test_tx_on_a_usrp_keeps_its_pace(usrp, tmp_path, pace):  # noqa: F811
+def test_tx_on_a_usrp_keeps_its_pace(usrp, tmp_path, pace):
     log = tmp_path / "usrp.log"
     ran = run("tx", usrp(log=log), "--freq=869.525M", "--gain=20", "--text=hello", "--count=3", pace)
     assert ran.returncode == 0, ran.stderr
@@ -111,7 +113,46 @@ def test_tx_on_a_usrp_keeps_its_pace(usrp, tmp_path, pace):  # noqa: F811
         (["tx", "--text=x"], {"underflow": 1}, "ran out of samples"),
     ],
 )
-def test_a_failing_usrp_gives_status_1_and_its_cause(usrp, command, arguments, words):  # noqa: F811
+def test_a_failing_usrp_gives_status_1_and_its_cause(usrp, command, arguments, words):
     ran = run(*command, usrp(**arguments), "--freq=868.1M")
     assert ran.returncode == 1
     assert words in ran.stderr and "Traceback" not in ran.stderr
+
+
+@posix
+@pytest.mark.parametrize("ending", ["SIGTERM", pytest.param("SIGHUP", marks=pytest.mark.slow)])
+def test_a_signal_turns_the_bias_tee_off(soapy_dongle, stand_in, ending):
+    stand_in.play(1, 1, 868.1e6)
+    words = ["rx", soapy_dongle, "--freq=868.1M", "--sf=7", "--bias-tee", "--gain=TUNER=30"]
+    with subprocess.Popen(
+        [*COMMAND, *words], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    ) as rx:
+        assert "CRC ok" in rx.stdout.readline()
+        rx.send_signal(getattr(signal, ending))
+        said = rx.stderr.read()
+    assert stand_in["bias_tee"] == [1, 0]
+    assert "a gain of 29.7 dB" in said and "the bias tee on" in said
+
+
+@pytest.mark.slow
+def test_tx_on_a_hackrf_takes_gains_by_stage(hackrf, stand_in):
+    ran = run("tx", hackrf, "--freq=868.1M", "--text=hello", "--gain=VGA=5", "--gain=AMP=14", "--ppm=10")
+    assert (ran.returncode, len(ran.stderr.splitlines())) == (0, 1), ran.stderr
+    assert "a gain of 19 dB" in ran.stderr
+    assert stand_in["tx_freq"] == [pytest.approx(868.1e6 - 8681, abs=1)]
+    assert [packet.payload for packet in decode(stand_in.sent(0), rate=8e6)] == [b"hello"]
+
+
+def test_radios_lists_drivers_failures_and_what_is_found(hackrf, soapy_dongle, tmp_path, monkeypatch):
+    """Looking for radios broadcasts, so it runs where there is no network."""
+    alone = ["unshare", "--map-root-user", "--net"]
+    if not shutil.which("unshare") or subprocess.run([*alone, "true"], capture_output=True).returncode:
+        pytest.skip("no network namespace can be made here")
+    (tmp_path / "libbroken.so").write_text("no library")
+    monkeypatch.setenv("SOAPY_SDR_PLUGIN_PATH", str(tmp_path / "libbroken.so"), prepend=os.pathsep)
+    ran = subprocess.run([*alone, *COMMAND, "radios"], capture_output=True, text=True, timeout=60)
+    assert ran.returncode == 0, ran.stderr
+    assert re.search(r"soapy hackrf +loads\n +soapy:driver=hackrf,serial=1+  HackRF One", ran.stdout)
+    assert re.search(r"soapy rtlsdr +loads\n +soapy:driver=rtlsdr,serial=00000001 ", ran.stdout)
+    assert re.search(r"libbroken.so +does not load: .*(ELF|too short)", ran.stdout)
+    assert {line.split()[0] for line in ran.stdout.splitlines()} >= {"rtlsdr", "uhd", "rtl_tcp", "sim"}

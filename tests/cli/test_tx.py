@@ -105,3 +105,22 @@ def test_closed_pipe_ends_it_quietly(start):
     process.stdout.read(10)
     process.stdout.close()
     assert (process.wait(60), process.stderr.read()) == (0, b"")
+
+
+def test_ppm_is_undone_by_a_radio_that_runs_so_fast(run):
+    assert run("tx a.cf32 --text hello --freq 915M --center 914.9M --ppm 25").status == 0
+    fast = 1 + 25e-6
+    [packet] = lf.decode(
+        np.fromfile("a.cf32", np.complex64), rate=1e6 * fast, center=914.9e6 * fast, freq=915e6
+    )
+    assert (packet.payload, packet.cfo_hz) == (b"hello", pytest.approx(0, abs=20))
+    assert "give --freq" in run("tx b.cf32 --text hello --ppm 25").err
+
+
+def test_a_line_of_spaces_is_text_but_no_hex(run):
+    run("tx a.cf32 --hex -", stdin=b"41\r\n  \r\n42\r\n")
+    run("tx b.cf32", stdin=b"A\n  \n")
+    assert [run(f"rx {name} --rate 1M --json").texts for name in ("a.cf32", "b.cf32")] == [
+        ["A", "B"],
+        ["A", "  "],
+    ]

@@ -15,10 +15,16 @@ import numpy as np
 
 SOURCES = Path(__file__).resolve().parent
 _BUILT = SOURCES.parents[1] / "build" / "devices"
-# For each library: its Python module, header, source here, linker flag, and the variable that loads a module.
+# For each library: its Python module, header, sources here, linker flag, and the variable for its modules.
 _LIBRARIES = {
-    "uhd": ("uhd", "uhd/device.hpp", "usrp.cpp", "-luhd", "UHD_MODULE_PATH"),
-    "soapy": ("SoapySDR", "SoapySDR/Device.hpp", "soapy.cpp", "-lSoapySDR", "SOAPY_SDR_PLUGIN_PATH"),
+    "uhd": ("uhd", "uhd/device.hpp", ["usrp.cpp"], "-luhd", "UHD_MODULE_PATH"),
+    "soapy": (
+        "SoapySDR",
+        "SoapySDR/Device.hpp",
+        ["soapy.cpp", "soapy_radio.hpp"],
+        "-lSoapySDR",
+        "SOAPY_SDR_PLUGIN_PATH",
+    ),
 }
 # Named in full, so that UHD's other drivers do not search the network.
 _PREFIXES = {"uhd": "uhd:type=lorasim,addr=127.0.0.1", "soapy": "soapy:driver=lorasim"}
@@ -38,19 +44,29 @@ def available(library):
     )
 
 
-def load(library):
-    """Build the module unless it is built, for this process and its children. Call it before any import."""
-    _, _, source, link, variable = _LIBRARIES[library]
-    digest = hashlib.sha256((SOURCES / source).read_bytes() + (SOURCES / "simulated_radio.hpp").read_bytes())
+def built(name, command, *sources):
+    """The shared library that `command` makes of these files, which is built once for each state of them."""
+    digest = hashlib.sha256(b"".join((SOURCES / source).read_bytes() for source in sources))
     # A library loads every file in the folder, so each build has its own, and is moved in when it is whole.
-    module = _BUILT / f"{library}-{digest.hexdigest()[:12]}" / "liblorasim.so"
-    if not module.exists():
-        module.parent.mkdir(parents=True, exist_ok=True)
-        unfinished = _BUILT / f"{library}-{os.getpid()}.so"
-        flags = ["-std=c++17", "-O2", "-ftree-vectorize", "-fcx-limited-range", "-Wall", "-shared", "-fPIC"]
-        subprocess.run(["c++", *flags, SOURCES / source, link, "-o", unfinished], check=True)
-        unfinished.replace(module)
-    os.environ[variable] = str(module.parent)
+    path = _BUILT / f"{name}-{digest.hexdigest()[:12]}" / name
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        unfinished = _BUILT / f"{name}-{os.getpid()}.so"
+        subprocess.run([*command, "-Wall", "-shared", "-fPIC", "-o", unfinished], check=True)
+        unfinished.replace(path)
+    return path
+
+
+def load(library, *beside):
+    """Have the library load its simulated device, and the modules `beside` it. Call it before any import."""
+    _, _, sources, link, variable = _LIBRARIES[library]
+    flags = ["-std=c++17", "-O2", "-ftree-vectorize", "-fcx-limited-range"]
+    command = ["c++", *flags, SOURCES / sources[0], link]
+    module = built(f"liblorasim_{library}.so", command, *sources, "simulated_radio.hpp")
+    os.environ[variable] = os.pathsep.join(map(str, [module.parent, *beside]))
+    if library == "soapy":
+        # The system's other modules would look for devices, some of them on the network.
+        os.environ["SOAPY_SDR_ROOT"] = str(module.parent)
 
 
 def source(library, **arguments):

@@ -19,8 +19,9 @@
 //   partial=N             a write takes at most N samples, and every third takes none
 //   late=N underflow=N    the first N bursts fail so
 //   no_ack=1 jammed=1     no burst is acknowledged; no sample is taken
-// Other kinds of radio: absent=1 no_tx=1 no_reference=1, and for SoapySDR hackrf=1, which is half duplex with
-// one oscillator, has no clock, sends only full buffers, and reports an underflow whenever it is idle.
+// Other kinds of radio: absent=1 no_tx=1. A USRP takes no_reference=1, no_satellites=1 and locks_after=SECONDS,
+// and is a B200 if named type=b200,lorasim=1. For SoapySDR, like=NAME has the quirks of a driver in soapy.cpp,
+// and half_duplex=1 has one oscillator and no clock, sends only full buffers, and is in underflow when idle.
 #pragma once
 
 #include <algorithm>

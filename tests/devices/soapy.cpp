@@ -1,163 +1,176 @@
 // The simulated radio as SoapySDR's driver=lorasim. SoapySDR loads this module from SOAPY_SDR_PLUGIN_PATH.
-#include "simulated_radio.hpp"
+//
+// With like=airspy, sdrplay, lime or pluto it has the limits and quirks of that driver, as its source shows them.
+#include "soapy_radio.hpp"
 
-#include <SoapySDR/Device.hpp>
 #include <SoapySDR/Registry.hpp>
-#include <SoapySDR/Time.hpp>
 
 namespace {
 
-using lorasim::Radio;
-using lorasim::Sample;
-using SoapySDR::Kwargs;
-using SoapySDR::Stream;
-using Names = std::vector<std::string>;
+using SoapySDR::Range;
+using SoapySDR::RangeList;
+using Plain = SoapySDR::Device;
 
-constexpr size_t MTU = 8192;
-
-class Device : public SoapySDR::Device {
-    Radio radio;
-    // A stream is the address of its flag here, which says whether it is active.
-    bool active[2] = {false, false};
-    size_t written = 0;
-
-    static std::string side(int direction) { return direction == SOAPY_SDR_RX ? "rx" : "tx"; }
-    bool is_rx(Stream* stream) { return reinterpret_cast<bool*>(stream) == &active[SOAPY_SDR_RX]; }
-
-    int set_active(Stream* stream, bool on)
-    {
-        *reinterpret_cast<bool*>(stream) = on;
-        if (radio.number("hackrf") && active[0] && active[1]) radio.log("misuse", "both directions at once");
-        if (radio.number("hackrf") && written % MTU) radio.log("misuse", "a buffer was left part full");
-        if (is_rx(stream)) radio.stream(on);
-        return 0;
-    }
+// A receiver without a clock, whose gain has stages over which SoapySDR itself spreads an overall one.
+class Staged : public Device {
+protected:
+    const std::string key, bias_tee;
+    const std::vector<std::pair<std::string, Range>> stages;
+    std::map<std::string, double> gains;
+    bool automatic = false;
 
 public:
-    explicit Device(const Kwargs& args) : radio(args) {}
+    Staged(const Kwargs& args, std::string key, std::string bias_tee, decltype(stages) stages)
+        : Device(args), key(key), bias_tee(bias_tee), stages(stages)
+    {
+        radio.rx_gain = lorasim::MAX_RX_GAIN / 2;
+        for (const auto& [name, range] : stages) gains[name] = range.minimum();
+    }
+    std::string getDriverKey() const override { return key; }
+    size_t getNumChannels(int direction) const override { return direction == SOAPY_SDR_RX; }
+    bool hasHardwareTime(const std::string&) const override { return false; }
+    size_t getStreamMTU(Stream*) const override { return 65536; }
 
-    size_t getNumChannels(int direction) const override
+    Names listGains(int, size_t) const override
     {
-        return direction == SOAPY_SDR_RX || !radio.number("no_tx");
+        Names names;
+        for (const auto& stage : stages) names.push_back(stage.first);
+        return names;
     }
-    bool getFullDuplex(int, size_t) const override { return !radio.number("hackrf"); }
+    Range getGainRange(int, size_t, const std::string& name) const override
+    {
+        return std::find_if(stages.begin(), stages.end(), [&](auto& each) { return each.first == name; })->second;
+    }
+    void setGain(int, size_t, const std::string& name, double gain) override
+    {
+        if (automatic && name == "IFGR") return radio.log("misuse", "IFGR under automatic gain");
+        gains[name] = radio.logged(name, int(gain));
+    }
+    double getGain(int, size_t, const std::string& name) const override { return gains.at(name); }
+    void setGainMode(int, size_t, bool on) override { automatic = radio.logged("automatic_gain", on); }
+    Range getGainRange(int direction, size_t port) const override { return Plain::getGainRange(direction, port); }
+    void setGain(int direction, size_t port, double gain) override { Plain::setGain(direction, port, gain); }
+    double getGain(int direction, size_t port) const override { return Plain::getGain(direction, port); }
 
-    Names listAntennas(int direction, size_t) const override
+    SoapySDR::ArgInfoList getSettingInfo() const override
     {
-        return {side(direction) + "1", side(direction) + "2"};
+        SoapySDR::ArgInfo info;
+        info.key = bias_tee;
+        return {info};
     }
-    void setAntenna(int direction, size_t, const std::string& name) override
-    {
-        radio.log(side(direction) + "_antenna", name);
-    }
-    Names listClockSources() const override { return {"internal", "external"}; }
-    void setClockSource(const std::string& name) override { radio.log("clock_source", name); }
-    Names listTimeSources() const override { return {"internal", "external"}; }
-    void setTimeSource(const std::string& name) override { radio.log("time_source", name); }
+    void writeSetting(const std::string& name, const std::string& value) override { radio.log(name, value); }
+};
 
-    bool hasGainMode(int direction, size_t) const override { return direction == SOAPY_SDR_RX; }
-    void setGainMode(int, size_t, bool automatic) override
-    {
-        if (radio.logged("automatic_gain", automatic)) radio.rx_gain = lorasim::MAX_RX_GAIN / 2;
-    }
-    SoapySDR::Range getGainRange(int direction, size_t) const override
-    {
-        return {0, direction == SOAPY_SDR_RX ? lorasim::MAX_RX_GAIN : lorasim::MAX_TX_GAIN};
-    }
-    void setGain(int direction, size_t, double gain) override
-    {
-        gain = std::clamp(gain, 0.0, getGainRange(direction, 0).maximum());
-        (direction == SOAPY_SDR_RX ? radio.rx_gain : radio.tx_gain) =
-            radio.logged(side(direction) + "_gain", gain);
-    }
-    double getGain(int direction, size_t) const override
-    {
-        return direction == SOAPY_SDR_RX ? radio.rx_gain : radio.tx_gain;
-    }
+// SoapyAirspy 0.2.0 with an R2: it takes any rate, though it has two, and never sets the VGA by itself.
+class Airspy : public Staged {
+    double asked_rate = 0;
 
-    SoapySDR::RangeList getFrequencyRange(int, size_t) const override
+public:
+    explicit Airspy(const Kwargs& args)
+        : Staged(args, "Airspy", "biastee", {{"LNA", {0, 15}}, {"MIX", {0, 15}}, {"VGA", {0, 15}}})
     {
-        return {{lorasim::MIN_FREQ, lorasim::MAX_FREQ}};
     }
-    // It has no digital mixer, so it misses a frequency by up to half a step.
-    void setFrequency(int direction, size_t, double freq, const Kwargs&) override
+    RangeList getSampleRateRange(int, size_t) const override { return {{10e6, 10e6}, {2.5e6, 2.5e6}}; }
+    void setSampleRate(int direction, size_t port, double rate) override
     {
-        freq = std::clamp(5e3 * std::round(freq / 5e3), lorasim::MIN_FREQ, lorasim::MAX_FREQ);
-        (direction == SOAPY_SDR_RX ? radio.rx_freq : radio.tx_freq) =
-            radio.logged(side(direction) + "_freq", freq);
-        if (radio.number("hackrf")) radio.rx_freq = radio.tx_freq = freq;
+        if (rate != 10e6 && rate != 2.5e6) radio.log("misuse", "a rate that it lacks");
+        Device::setSampleRate(direction, port, asked_rate = rate);
     }
-    double getFrequency(int direction, size_t) const override
-    {
-        return direction == SOAPY_SDR_RX ? radio.rx_freq : radio.tx_freq;
-    }
+    double getSampleRate(int, size_t) const override { return asked_rate; }
+};
 
-    SoapySDR::RangeList getSampleRateRange(int, size_t) const override
-    {
-        return {{lorasim::MIN_RATE, radio.max_rate()}};
-    }
-    void setSampleRate(int, size_t, double rate) override
-    {
-        radio.rx_rate = radio.tx_rate = radio.logged("rx_rate", radio.possible_rate(rate));
-    }
-    double getSampleRate(int, size_t) const override { return radio.rx_rate; }
+// SoapySDRPlay3 0.5.2 with an RSP2: its gains are reductions, and its filter follows the rate in wide steps.
+class SdrPlay : public Staged {
+    static constexpr double FILTERS[] = {200e3, 300e3, 600e3, 1.536e6, 5e6, 6e6, 7e6, 8e6};
+    double filter = 0;
 
-    bool hasHardwareTime(const std::string&) const override { return !radio.number("hackrf"); }
-    long long getHardwareTime(const std::string&) const override
+public:
+    explicit SdrPlay(const Kwargs& args)
+        : Staged(args, "SDRplay", "biasT_ctrl", {{"IFGR", {20, 59}}, {"RFGR", {0, 8}}})
     {
-        return std::llround(radio.time_s() * 1e9);
     }
-
-    Stream* setupStream(int direction, const std::string& format, const std::vector<size_t>&,
-                        const Kwargs&) override
+    RangeList getSampleRateRange(int, size_t) const override { return {{1e6, 1e6}, {2e6, 10.66e6}}; }
+    void setSampleRate(int direction, size_t port, double rate) override
     {
-        if (format != "CF32") throw std::runtime_error("only CF32");
-        radio.log(side(direction) + "_stream");
-        return reinterpret_cast<Stream*>(&active[direction]);
+        Device::setSampleRate(direction, port, rate);
+        setBandwidth(direction, port, rate);
     }
-    size_t getStreamMTU(Stream*) const override { return MTU; }
-    int activateStream(Stream* stream, int, long long, size_t) override { return set_active(stream, true); }
-    int deactivateStream(Stream* stream, int, long long) override { return set_active(stream, false); }
+    std::vector<double> listBandwidths(int, size_t) const override { return {FILTERS, std::end(FILTERS)}; }
+    void setBandwidth(int, size_t, double most) override
+    {
+        for (double width : FILTERS) filter = width <= most ? width : filter;
+    }
+    double getBandwidth(int, size_t) const override { return filter; }
+    int activateStream(Stream* stream, int flags, long long time_ns, size_t count) override
+    {
+        // Above 420 MHz an RSP2 has six of its nine states.
+        return gains["RFGR"] > 5 ? SOAPY_SDR_NOT_SUPPORTED : Device::activateStream(stream, flags, time_ns, count);
+    }
+};
 
-    int readStream(Stream*, void* const* buffers, size_t count, int& flags, long long& time_ns,
+// SoapyLMS7 of Lime Suite 23.11: its clock needs a receive rate and a running receiver, the start of a stream
+// calibrates whatever is new, and a transmitter that waits reports underflows.
+class Lime : public Device {
+    bool has_rx_rate = false, calibrated = true;
+    double idle_since_s = INFINITY;
+
+public:
+    using Device::Device;
+    std::string getDriverKey() const override { return "FT601"; }
+    std::string getHardwareKey() const override { return "LimeSDR-Mini"; }
+    double getBandwidth(int, size_t) const override { return -1; }
+    void setSampleRate(int direction, size_t port, double rate) override
+    {
+        has_rx_rate |= direction == SOAPY_SDR_RX;
+        Device::setSampleRate(direction, port, rate);
+    }
+    long long getHardwareTime(const std::string& what) const override
+    {
+        if (!has_rx_rate) throw std::runtime_error("sample rate unset");
+        return active[SOAPY_SDR_RX] ? Device::getHardwareTime(what) : 0;
+    }
+    Stream* setupStream(int direction, const std::string& format, const std::vector<size_t>& ports,
+                        const Kwargs& args) override
+    {
+        calibrated = false;
+        return Device::setupStream(direction, format, ports, args);
+    }
+    int activateStream(Stream* stream, int flags, long long time_ns, size_t count) override
+    {
+        if (!std::exchange(calibrated, true)) lorasim::sleep_s(radio.logged("calibration_s", 0.25));
+        if (!is_rx(stream)) idle_since_s = lorasim::now();
+        return Device::activateStream(stream, flags, time_ns, count);
+    }
+    int readStreamStatus(Stream* stream, size_t& ports, int& flags, long long& time_ns, long timeout_us) override
+    {
+        if (lorasim::now() > idle_since_s + 0.1) return idle_since_s = lorasim::now(), SOAPY_SDR_UNDERFLOW;
+        const int status = Device::readStreamStatus(stream, ports, flags, time_ns, timeout_us);
+        return flags = 0, status ? status : SOAPY_SDR_TIMEOUT;
+    }
+};
+
+// SoapyPlutoSDR 0.2.2: it offers rates that its USB cannot carry, has no clock, and says nothing of losses.
+class Pluto : public Device {
+    double filter = 18e6;
+
+public:
+    using Device::Device;
+    std::string getDriverKey() const override { return "PlutoSDR"; }
+    bool hasHardwareTime(const std::string&) const override { return false; }
+    RangeList getSampleRateRange(int, size_t) const override { return {{25e6 / 384, 61.44e6}}; }
+    std::vector<double> listBandwidths(int, size_t) const override
+    {
+        return {0.2e6, 1e6, 2e6, 3e6, 4e6, 5e6, 6e6, 7e6, 8e6, 9e6, 10e6};
+    }
+    void setBandwidth(int, size_t, double width) override { filter = width; }
+    double getBandwidth(int, size_t) const override { return filter; }
+    int readStream(Stream* stream, void* const* buffers, size_t count, int& flags, long long& time_ns,
                    long timeout_us) override
     {
-        long long tick = 0;
-        count = std::min(count, MTU);
-        switch (radio.read(static_cast<Sample*>(buffers[0]), count, tick, timeout_us / 1e6)) {
-        case lorasim::Status::ok: break;
-        case lorasim::Status::timeout: return SOAPY_SDR_TIMEOUT;
-        case lorasim::Status::overflow: return SOAPY_SDR_OVERFLOW;
-        case lorasim::Status::dropped: return SOAPY_SDR_CORRUPTION;
-        case lorasim::Status::halted: return SOAPY_SDR_STREAM_ERROR;
-        }
-        flags = hasHardwareTime("") ? SOAPY_SDR_HAS_TIME : 0;
-        time_ns = flags ? SoapySDR::ticksToTimeNs(tick, radio.rx_rate) : 0;
-        return count;
+        const int read = Device::readStream(stream, buffers, count, flags, time_ns, timeout_us);
+        return read == SOAPY_SDR_OVERFLOW ? readStream(stream, buffers, count, flags, time_ns, timeout_us) : read;
     }
-
-    int writeStream(Stream*, const void* const* buffers, size_t count, int& flags, long long time_ns,
-                    long timeout_us) override
-    {
-        if (!active[SOAPY_SDR_TX]) return SOAPY_SDR_STREAM_ERROR;
-        std::optional<double> start_s;
-        if (flags & SOAPY_SDR_HAS_TIME) start_s = time_ns / 1e9;
-        const auto samples = static_cast<const Sample*>(buffers[0]);
-        const int taken = radio.write(samples, std::min(count, MTU), start_s, flags & SOAPY_SDR_END_BURST,
-                                      timeout_us / 1e6);
-        written += taken;
-        return taken ? taken : SOAPY_SDR_TIMEOUT;
-    }
-
-    int readStreamStatus(Stream*, size_t&, int& flags, long long&, long timeout_us) override
-    {
-        if (radio.number("hackrf")) return SOAPY_SDR_UNDERFLOW;
-        if (radio.number("no_ack")) return SOAPY_SDR_NOT_SUPPORTED;
-        const auto event = radio.event(timeout_us / 1e6);
-        flags = event == lorasim::Event::ack ? SOAPY_SDR_END_BURST : 0;
-        if (!event) return SOAPY_SDR_TIMEOUT;
-        return flags ? 0 : event == lorasim::Event::late ? SOAPY_SDR_TIME_ERROR : SOAPY_SDR_UNDERFLOW;
-    }
+    int readStreamStatus(Stream*, size_t&, int&, long long&, long) override { return SOAPY_SDR_NOT_SUPPORTED; }
 };
 
 SoapySDR::KwargsList find(const Kwargs& args)
@@ -165,7 +178,15 @@ SoapySDR::KwargsList find(const Kwargs& args)
     return Radio::present(args) ? SoapySDR::KwargsList{args} : SoapySDR::KwargsList{};
 }
 
-SoapySDR::Device* make(const Kwargs& args) { return new Device(args); }
+SoapySDR::Device* make(const Kwargs& args)
+{
+    const std::string like = args.count("like") ? args.at("like") : "";
+    if (like == "airspy") return new Airspy(args);
+    if (like == "sdrplay") return new SdrPlay(args);
+    if (like == "lime") return new Lime(args);
+    if (like == "pluto") return new Pluto(args);
+    return new Device(args);
+}
 
 const SoapySDR::Registry registry("lorasim", find, make, SOAPY_SDR_ABI_VERSION);
 

@@ -97,6 +97,7 @@ public:
     explicit Usrp(const uhd::device_addr_t& address) : radio(std::make_shared<Radio>(args_of(address)))
     {
         _type = USRP;
+        radio->log("num_recv_frames", address.get("num_recv_frames", "16"));
         _tree = uhd::property_tree::make();
         _tree->create<std::string>("/name").set("lorasim");
         _tree->create<std::string>(board / "name").set("lorasim");
@@ -116,6 +117,7 @@ public:
     uhd::rx_streamer::sptr get_rx_stream(const uhd::stream_args_t& args) override
     {
         UHD_ASSERT_THROW(args.cpu_format == "fc32");
+        radio->log("rx_wire", args.otw_format);
         return std::make_shared<RxStreamer>(radio);
     }
 
@@ -149,10 +151,18 @@ private:
             .set_publisher([this] { return device_time(radio->last_pulse_s()); })
             .add_coerced_subscriber(
                 [this](const auto& time) { radio->set_time_at_next_pulse(time.get_full_secs()); });
-        _tree->create<uhd::sensor_value_t>(board / "sensors/ref_locked")
-            .set(uhd::sensor_value_t("Ref", !radio->number("no_reference"), "locked", "unlocked"));
+        add_lock("ref_locked", "no_reference");
+        add_lock("gps_locked", "no_satellites");
         add_choice(board / "clock_source", "clock_source", {"internal", "external", "gpsdo"});
         add_choice(board / "time_source", "time_source", {"internal", "external", "gpsdo"});
+    }
+
+    void add_lock(const std::string& sensor, const std::string& never)
+    {
+        _tree->create<uhd::sensor_value_t>(board / "sensors" / sensor).set_publisher([=] {
+            const bool locked = !radio->number(never) && radio->time_s() >= radio->number("locks_after", -1);
+            return uhd::sensor_value_t(sensor, locked, "locked", "unlocked");
+        });
     }
 
     void add_choice(const uhd::fs_path& path, const std::string& name, const Names& options)
@@ -174,7 +184,10 @@ private:
         _tree->create<uhd::meta_range_t>(dsp / "freq/range")
             .set({-lorasim::MASTER_CLOCK / 2, lorasim::MASTER_CLOCK / 2});
         _tree->create<std::string>(rf / "name").set("lorasim");
-        _tree->create<double>(rf / "bandwidth/value").set(56e6);
+        _tree->create<double>(rf / "bandwidth/value").set(56e6).add_coerced_subscriber([=](double width) {
+            radio->logged(side + "_filter", width);
+        });
+        _tree->create<uhd::meta_range_t>(rf / "bandwidth/range").set({200e3, 56e6});
         _tree->create<uhd::meta_range_t>(rf / "freq/range").set({lorasim::MIN_FREQ, lorasim::MAX_FREQ});
         auto& lo = _tree->create<double>(rf / "freq/value").set_coercer([=](double asked) {
             const double stepped = LO_STEP * std::round(asked / LO_STEP);
@@ -199,7 +212,7 @@ private:
 
 uhd::device_addrs_t find(const uhd::device_addr_t& hint)
 {
-    const bool found = hint.get("type", "") == "lorasim" && Radio::present(args_of(hint));
+    const bool found = (hint.get("type", "") == "lorasim" || hint.has_key("lorasim")) && Radio::present(args_of(hint));
     return found ? uhd::device_addrs_t{hint} : uhd::device_addrs_t{};
 }
 

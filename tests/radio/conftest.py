@@ -3,7 +3,7 @@
 import time
 
 import pytest
-from device_fixtures import soapy, usrp  # noqa: F401
+from device_fixtures import dongle, hackrf, soapy, soapy_dongle, stand_in, usrp  # noqa: F401
 from simulated_devices import read_log
 
 # Far longer than anything here takes, so that only a real hang fails a test on a busy machine.

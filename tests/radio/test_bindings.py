@@ -1,6 +1,7 @@
 """Bindings that are missing, or built for another NumPy, give a message that says what to install."""
 
 import importlib.util
+import re
 import sys
 import sysconfig
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 import pytest
 
 from lorafast import Radio, RadioError
+from lorafast.radio.drivers import installing
 
 USRP = "uhd:type=lorasim,addr=127.0.0.1"
 DEBIANS_UHD = Path("/usr/lib/python3/dist-packages/uhd")
@@ -18,10 +20,36 @@ DEBIANS_UHD = Path("/usr/lib/python3/dist-packages/uhd")
     ("source", "module", "package"),
     [(USRP, "uhd", "python3-uhd"), ("soapy:driver=lorasim", "SoapySDR", "python3-soapysdr")],
 )
-def test_missing_bindings_name_the_package_and_the_venv(monkeypatch, source, module, package):
+def test_missing_bindings_get_advice_for_this_python(monkeypatch, tmp_path, source, module, package):
+    def advice():
+        with pytest.raises(RadioError) as refusal:
+            Radio(source, center=868.1e6)
+        return str(refusal.value)
+
     monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(RadioError, match=f"apt install {package}.*--system-site-packages"):
-        Radio(source, center=868.1e6)
+    monkeypatch.setattr(sys, "platform", "linux")
+    monkeypatch.setattr(sys, "prefix", str(tmp_path))
+    monkeypatch.setattr(installing, "_DEBIAN_MODULES", tmp_path)
+    assert re.search(f"apt install {package}.*--system-site-packages.*or conda install", advice())
+    (tmp_path / module).mkdir()
+    assert re.search("the system has them.*--system-site-packages", advice())
+    (tmp_path / "conda-meta").mkdir()
+    assert advice().endswith(f"conda install -c conda-forge {module.lower()}")
+
+
+def test_uhd_comes_from_pip_on_windows(monkeypatch, tmp_path):
+    monkeypatch.setitem(sys.modules, "uhd", None)
+    monkeypatch.setattr(sys, "platform", "win32")
+    monkeypatch.setattr(sys, "prefix", str(tmp_path))
+    with pytest.raises(RadioError, match="pip install uhd"):
+        Radio(USRP, center=868.1e6)
+
+
+def test_a_missing_librtlsdr_names_the_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyrtlsdrlib", None)
+    monkeypatch.setattr("ctypes.util.find_library", lambda _: None)
+    with pytest.raises(RadioError, match=r'pip install "lorafast\[rtlsdr\]"'):
+        Radio("rtlsdr:", center=868.1e6)
 
 
 def test_debians_uhd_is_refused_under_numpy_2_before_it_can_crash(monkeypatch, require, tmp_path, capfd):

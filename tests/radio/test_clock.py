@@ -66,6 +66,13 @@ def test_without_stamps_a_delay_that_lasts_is_a_gap():
     assert last / RATE == pytest.approx(8.01, abs=0.01)
 
 
+def test_on_a_prompt_device_one_lost_buffer_is_measured_through_the_jitter():
+    bench = Bench(None, is_prompt=True)
+    bench.read(None, after_s=0.03)
+    starts = [bench.read(None, after_s=0.01 + 0.008 * (-1) ** k) for k in range(400)]
+    assert starts[-1] - 401 * BLOCK == pytest.approx(0.02 * RATE, abs=0.003 * RATE)
+
+
 def test_now_is_not_fooled_by_a_late_read():
     bench = Bench(0)
     bench.read(BLOCK, after_s=0.2)

@@ -306,8 +306,7 @@ def test_soapy_takes_gain_antennas_and_references(soapy, log):
 
 
 def test_a_half_duplex_radio_without_a_clock_takes_turns(soapy, hear, log):
-    hackrf = soapy(hackrf=1, log=log)
-    with Radio(hackrf, channels=SF7) as radio, Radio(soapy(), channels=SF7) as peer:
+    with Radio(soapy(half_duplex=1, log=log), channels=SF7) as radio, Radio(soapy(), channels=SF7) as peer:
         with pytest.raises(TransmitError, match="no clock"):
             radio.send(b"timed", at=radio.now_s + 1)
         radio.send(b"question").wait()

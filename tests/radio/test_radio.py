@@ -11,10 +11,10 @@ from itertools import islice, pairwise
 import numpy as np
 import pytest
 
-from lorafast import Channel, Phy, Radio, RadioError, listen
+from lorafast import Channel, Phy, Radio, RadioError, Receiver, listen
 from lorafast.radio import TransmitError
 from lorafast.radio.drivers.device import Fault, Read
-from lorafast.radio.receiving import intake
+from lorafast.radio.receiving import intake, pace
 from lorafast.radio.simulated import device as sim
 
 QUIET = "sim:traffic=0"
@@ -57,6 +57,31 @@ def test_it_hears_itself_at_the_time_and_level_asked_for(hear):
     assert (packet.payload, packet.freq_hz) == (b"echo" * 8, 868.1e6)
     assert packet.start_s == pytest.approx(at, abs=1e-6)
     assert packet.snr_db == pytest.approx(5, abs=1)
+
+
+def test_a_sender_whose_crystal_is_fast_is_made_as_much_slower(hear):
+    with Radio(QUIET, freq=868.1e6, sf=7) as hearer, Radio(QUIET, direction="tx", ppm=20) as sender:
+        first_s = sender.now_s + 0.25
+        for length, later_s in ((1, 0), (255, 0.1)):
+            sender.send(bytes(length), gain=60, at=first_s + later_s)
+        short, long = hear(hearer, 2)
+    assert long.cfo_hz == pytest.approx(-20 * 868.1, abs=20)
+    longer_s = Phy().airtime(255) - Phy().airtime(1)
+    assert long.end_s - short.end_s - 0.1 == pytest.approx(longer_s * (1 + 20e-6), abs=2e-6)
+
+
+def test_a_slow_decoder_says_what_to_do_and_drops_second_looks_before_samples(monkeypatch, caplog):
+    feed, sheds = Receiver.feed, []
+    monkeypatch.setattr(pace, "_JUDGED_AFTER_S", 0.3)
+    monkeypatch.setattr(Receiver, "_shed", lambda _, on: sheds.append(on))
+    with Radio(QUIET, freq=868.1e6, sf=(7, 8), rate=250e3) as radio:
+        with monkeypatch.context() as patch:
+            patch.setattr(Receiver, "feed", lambda *given: time.sleep(0.03) or feed(*given))
+            assert list(radio.listen(0.2)) == []
+        assert sheds == [True]
+        assert list(radio.listen(radio.now_s)) == []
+        assert (sheds[:2], radio.stats.lost_samples) == ([True, False], 0)
+    assert caplog.text.count("cannot keep up") == 1 and "--sf with at most 1 of its 2 SFs" in caplog.text
 
 
 def test_closing_waits_for_queued_frames_which_keep_the_duty_cycle(hear):
@@ -112,6 +137,12 @@ def test_send_checks_its_arguments():
         (QUIET, {"duty_cycle": 10}, "duty_cycle"),
         (QUIET, {"format": "cu8"}, "format"),
         (QUIET, {"antenna": 2}, "antenna"),
+        (QUIET, {"gain": {"LNA": 3}}, "no gain stage 'LNA'"),
+        (QUIET, {"tx_gain": {"VGA": 3}}, "no gain stage 'VGA'"),
+        (QUIET, {"bias_tee": "off"}, "bias_tee"),
+        (QUIET, {"wire_format": "cs8"}, "wire_format"),
+        (QUIET, {"ppm": "auto", "direction": "tx"}, "ppm"),
+        ("rtlsdr:", {"channels": "auto"}, "which band to search"),
     ],
 )
 def test_a_wrong_setting_is_named(source, settings, words):

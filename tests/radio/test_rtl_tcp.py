@@ -4,6 +4,7 @@ import random
 import socket
 import struct
 import threading
+import time
 from contextlib import closing, contextmanager, suppress
 
 import numpy as np
@@ -20,7 +21,7 @@ from lorafast.transmitter import Waveform
 
 GREETING = b"RTL0" + struct.pack(">II", 5, 29)
 SF7 = Channel(freq=868.1e6, sfs=(7,))
-FREQ, RATE, MANUAL_GAIN, GAIN = 1, 2, 3, 4
+FREQ, RATE, MANUAL_GAIN, GAIN, BIAS_TEE = 1, 2, 3, 4, 14
 
 
 @contextmanager
@@ -42,9 +43,9 @@ def server(*sessions):
         thread.join()
 
 
-def greet(client, commands=3):
+def greet(client, commands=3, greeting=GREETING):
     """What the client sets, by command."""
-    client.sendall(GREETING)
+    client.sendall(greeting)
     with client.makefile("rb") as lines:
         return dict(struct.iter_unpack(">Bi", lines.read(5 * commands)))
 
@@ -113,6 +114,69 @@ def test_no_server_says_what_to_check(no_server, monkeypatch):
     monkeypatch.setattr(connection, "_UP_WITHIN_S", 0.1)
     with pytest.raises(RadioError, match="is rtl_tcp running"):
         Radio(no_server, channels=SF7)
+
+
+def test_a_server_that_is_not_up_yet_is_waited_for(hear, until, caplog):
+    def serve_late():
+        until(lambda: "Waiting up to" in caplog.text)
+        listener.listen()
+        with suppress(OSError), listener.accept()[0] as client:
+            stick(b"late", {})(client)
+
+    with socket.socket() as listener:
+        listener.bind(("127.0.0.1", 0))
+        threading.Thread(target=serve_late, daemon=True).start()
+        with Radio(f"rtl_tcp:127.0.0.1:{listener.getsockname()[1]}", channels=SF7) as radio:
+            assert hear(radio)[0].payload == b"late"
+
+
+@pytest.mark.parametrize(
+    ("tuner", "settings", "words"),
+    [
+        (5, {"channels": Channel(freq=2e9)}, "R820T tuner covers 24 to 1764 MHz"),
+        (1, {"channels": Channel(freq=30e6)}, "E4000 tuner covers 52 to 2200 MHz"),
+        (5, {"gain": 60}, "R820T tuner has 0 to 49.6 dB"),
+        (1, {"gain": 48}, "E4000 tuner has -1 to 42 dB"),
+    ],
+)
+def test_what_the_tuner_lacks_is_refused_with_its_range_and_never_sent(tuner, settings, words):
+    told = {}
+    greeting = b"RTL0" + struct.pack(">II", tuner, 29)
+    with (
+        server(lambda client: told.update(greet(client, 3, greeting))) as at,
+        pytest.raises(RadioError, match=words),
+    ):
+        Radio(f"rtl_tcp:{at}", **{"channels": SF7} | settings)
+    assert told == {}
+
+
+def test_the_bias_tee_is_turned_off_while_the_server_still_listens():
+    """The real server drops the commands that it has not read when a send fails."""
+    switched = []
+
+    def session(client):
+        switched.append(greet(client, 4)[BIAS_TEE])
+        client.sendall(bytes(1 << 16))
+        client.recv(1, socket.MSG_PEEK)
+        time.sleep(0.02)
+        for _ in range(3):
+            client.sendall(bytes(1 << 16))
+        switched.append(dict(struct.iter_unpack(">Bi", client.recv(5)))[BIAS_TEE])
+
+    with server(session) as at:
+        Radio(f"rtl_tcp:{at}", channels=SF7, bias_tee=True).close()
+    assert switched == [1, 0]
+
+
+def test_the_end_of_a_buffer_does_not_wait_for_the_next():
+    def session(client):
+        greet(client)
+        client.sendall(bytes(262_144))
+        client.recv(1)
+
+    with server(session) as at, Radio(f"rtl_tcp:{at}", channels=SF7) as radio:
+        assert any(block.start + len(block.samples) == 131_072 for block in radio.samples())
+        assert radio.stats.timeouts == 0
 
 
 @pytest.mark.parametrize(
