@@ -38,9 +38,11 @@ _KEEPALIVE_S = 30
 _RETRY_S = 0.25, 5.0
 # How often a connection is tended while an answer is due, and while none is.
 _POLL_S, _IDLE_S = 0.05, 1.0
-# The end of a run, or a file that has filled the queue, waits this long for each acknowledgement.
-_PATIENCE_S = 2.0
+# The end of a run, or a file that runs ahead of the broker, waits this long for each acknowledgement.
+_PATIENCE_S = 5.0
 _LONGEST_STRING = 65535
+# "Bad user name or password" and "Not authorized", which the library gives by MQTT 5's numbers.
+_LOGIN_REFUSALS = 134, 135
 
 
 @dataclass(frozen=True)
@@ -92,8 +94,7 @@ def parse_broker(url: str) -> Broker:
 class MqttSink(Sink):
     """Publishes to `url` from a thread, whether or not the broker is up yet.
 
-    When the queue is full, its oldest packet is dropped. Only a file, which loses nothing by it, waits
-    for a broker that is taking packets.
+    When the queue is full, its oldest packet is dropped. So are those that it still holds at `close`.
     """
 
     name = "mqtt"
@@ -111,7 +112,7 @@ class MqttSink(Sink):
         self._try_now = threading.Event()
         self._queue: deque[str] = deque()
         self._under_way: dict[int, str] = {}
-        self._acknowledged = 0
+        self._waiting_since = time.monotonic()
         self._live, self._connected, self._stopped = True, False, False
         self._trouble: str | None = None
         self._overflowing = False
@@ -122,38 +123,50 @@ class MqttSink(Sink):
         self._live = origin.live
 
     def write(self, reports: Sequence[Report]) -> None:
-        for line in map(json_line, reports):
-            with self._changed:
-                if not self._live and self._connected and not self._overflowing:
-                    self._changed.wait_for(lambda: self._held() < self._most_queued, _PATIENCE_S)
-                self._queue.append(line)
-                if self._held() > self._most_queued:
-                    self._drop_oldest()
-                self._changed.notify_all()
+        lines = [*map(json_line, reports)]
+        with self._changed:
+            if not self._held():
+                self._waiting_since = time.monotonic()
+            self._queue.extend(lines)
+            while self._queue and self._held() > self._most_queued:
+                self._drop_oldest()
+            self._changed.notify_all()
+
+    def end(self) -> None:
+        # After a long run the broker may have just come back, and gets one more chance.
+        if self._live:
+            self._waiting_since = time.monotonic()
+            self._try_now.set()
+
+    @property
+    def congested(self) -> bool:
+        return self._held() > self._most_queued // 2
+
+    def drain(self, timeout_s: float) -> bool:
+        """A broker that has long been silent is not waited for. Its packets stay queued."""
+        with self._changed:
+            return self._is_silent() or self._changed.wait_for(lambda: not self._held(), timeout_s)
+
+    def discard(self) -> None:
+        with self._changed:
+            self.dropped += self._held()
+            self._queue.clear()
+            self._under_way.clear()
 
     def close(self) -> None:
-        """Waits while the broker is taking packets, and counts the rest as dropped."""
-        if self._stopped:
-            return
-        self._try_now.set()
+        self._stopped = True
+        self.discard()
         with self._changed:
-            try:
-                while self._held() and self._await_acknowledgement():
-                    pass
-            finally:
-                self.dropped += self._held()
-                self._stopped = True
-                self._changed.notify_all()
-                self._try_now.set()
+            self._changed.notify_all()
+        self._try_now.set()
         # Only an attempt to connect can hold the thread longer, and it cleans up by itself.
         self._thread.join(10 * _POLL_S)
 
     def _held(self) -> int:
         return len(self._queue) + len(self._under_way)
 
-    def _await_acknowledgement(self) -> bool:
-        before = self._acknowledged
-        return self._changed.wait_for(lambda: self._acknowledged > before, _PATIENCE_S)
+    def _is_silent(self) -> bool:
+        return time.monotonic() - self._waiting_since > _PATIENCE_S
 
     def _drop_oldest(self) -> None:
         self._queue.popleft()
@@ -186,7 +199,8 @@ class MqttSink(Sink):
 
         def on_connect(_client: "Client", _data: Any, _flags: Any, reason: Any, _properties: Any) -> None:
             if reason.is_failure:
-                refusals.append(f"it refused the connection ({reason}); check the user and the password")
+                hint = "; check the user and the password" * (reason.value in _LOGIN_REFUSALS)
+                refusals.append(f"it refused the connection ({reason}){hint}")
             else:
                 self._connected, self._trouble = True, None
                 _LOG.info("publishing to %s on %s", printable(self._broker.topic), self._broker)
@@ -242,5 +256,5 @@ class MqttSink(Sink):
     def _note_acknowledgement(self, _client: "Client", _data: Any, number: int, *_: Any) -> None:
         with self._changed:
             self._under_way.pop(number, None)
-            self._acknowledged += 1
+            self._waiting_since = time.monotonic()
             self._changed.notify_all()

@@ -5,6 +5,7 @@ import json
 import logging
 import os
 import queue
+import re
 import shutil
 import signal
 import socket
@@ -13,12 +14,14 @@ import sys
 import time
 from contextlib import ExitStack, closing
 
+import numpy as np
 import pytest
 
+import lorafast as lf
+from lorafast.outputs import mqtt
 from lorafast.outputs.jsonl import json_line
 from lorafast.outputs.mqtt import PASSWORD_VARIABLE, Broker, MqttSink, parse_broker
 from lorafast.pipeline.sink import Report
-from lorafast.pipeline.source import Origin
 
 PATIENCE_S = 60
 SECRET = "s3cret/@ é"
@@ -207,7 +210,7 @@ def test_packets_wait_for_a_broker_that_starts_late_and_restarts(broker, publish
     while 99 not in later:
         later += broker.numbers(1)
     assert sorted({number for number in later if number >= 50}) == list(range(50, 100))
-    sink.close()
+    until(lambda: sink.drain(0.05))
     assert sink.dropped == 0
     assert "the connection was lost" in caplog.text
 
@@ -223,29 +226,57 @@ def test_full_queue_drops_the_oldest_and_counts_them(broker, publish, numbered, 
 
 
 @pytest.mark.slow
-def test_file_waits_for_the_broker_and_loses_nothing(broker, publish, numbered, caplog):
+def test_source_that_heeds_congestion_loses_nothing(broker, publish, numbered):
     broker.start()
     sink = publish(most_queued=30)
-    sink.begin(Origin(name="a.wav", rate=1e6, samples=10**6))
-    until(lambda: "publishing to" in caplog.text)
-    sink.write(numbered(500))
-    sink.close()
+    for first in range(0, 500, 10):
+        while sink.congested and not sink.drain(0.05):
+            pass
+        sink.write(numbered(first, first + 10))
     assert sink.dropped == 0
     assert broker.numbers(500) == list(range(500))
 
 
 @pytest.mark.slow
-def test_frozen_broker_holds_up_neither_a_radio_nor_the_end(broker, publish, numbered, caplog):
+def test_frozen_broker_is_given_up_and_its_packets_counted(broker, publish, numbered, caplog, monkeypatch):
     broker.start()
     sink = publish(most_queued=30)
-    sink.begin(Origin(name="sim:", rate=1e6))
     until(lambda: "publishing to" in caplog.text)
     broker.process.send_signal(signal.SIGSTOP)
     sink.write(numbered(1000))
-    assert sink.dropped == 970
+    assert (sink.dropped, sink.drain(0)) == (970, False)
+    monkeypatch.setattr(mqtt, "_PATIENCE_S", 0.1)
+    until(lambda: sink.drain(0.05))
     sink.close()
     sink.close()
     assert sink.dropped == 1000
+
+
+@pytest.mark.slow
+def test_rx_publishes_all_that_it_prints_before_it_ends(broker, tmp_path):
+    broker.start()
+    quiet = np.zeros(4000, np.complex64)
+    frames = [part for number in range(40) for part in (quiet, lf.modulate(b"%d" % number), quiet)]
+    np.concatenate(frames).tofile(tmp_path / "air.cf32")
+    flags = f"rx air.cf32 --rate 125k --json --pcap air.pcap --mqtt mqtt://127.0.0.1:{broker.port}"
+    done = subprocess.run(
+        [sys.executable, "-m", "lorafast", *flags.split()], cwd=tmp_path, capture_output=True, check=True
+    )
+    assert b"dropped" not in done.stderr
+    assert [broker.receive().payload for _ in range(40)] == done.stdout.splitlines()
+
+
+@pytest.mark.parametrize("answer", [b"HTTP/1.1 400 Bad Request\r\n\r\n" * 9, b"\x30\x01\x00"])
+def test_server_that_is_no_broker_is_named_and_tried_again(answer, caplog):
+    pytest.importorskip("paho.mqtt")
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        server.settimeout(PATIENCE_S)
+        with closing(MqttSink(f"mqtt://127.0.0.1:{server.getsockname()[1]}")):
+            for _ in range(2):
+                with server.accept()[0] as peer:
+                    assert b"MQTT" in peer.recv(100)
+                    peer.sendall(answer)
+    assert re.search("no MQTT answer|not MQTT", caplog.text)
 
 
 @pytest.fixture

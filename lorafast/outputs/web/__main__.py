@@ -15,7 +15,7 @@ _NICENESS = 10
 
 def main(host: str, port: int) -> None:
     # A terminal or a service manager signals both processes. The receiver's last packets are still shown.
-    for name in "SIGINT", "SIGTERM", "SIGHUP":
+    for name in "SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT":
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.SIG_IGN)
     try:

@@ -5,7 +5,9 @@ import math
 import time
 from collections import deque
 from itertools import islice, takewhile
-from typing import Any
+from typing import Any, Generic, TypeVar
+
+T = TypeVar("T")
 
 MOST_PACKETS = 1000
 MOST_NODES = 500
@@ -18,21 +20,21 @@ _NODE_FACTS = ("name", "battery_percent", "voltage_v", "temperature_c")
 _POSITION = ("latitude", "longitude", "altitude_m")
 
 
-class Latest:
-    """The last few of a series of texts, numbered from 1. A reader holds only the last number that it saw."""
+class Latest(Generic[T]):
+    """The last few of a series, numbered from 1. A reader holds only the last number that it saw."""
 
     def __init__(self, most: int) -> None:
-        self._texts: deque[str] = deque(maxlen=most)
+        self._items: deque[T] = deque(maxlen=most)
         self.count = 0
 
-    def add(self, text: str) -> None:
-        self._texts.append(text)
+    def add(self, item: T) -> None:
+        self._items.append(item)
         self.count += 1
 
-    def after(self, seen: int, most: int | None = None) -> list[tuple[int, str]]:
+    def after(self, seen: int, most: int | None = None) -> list[tuple[int, T]]:
         """Those that are still kept, oldest first, with their numbers."""
-        gone = self.count - len(self._texts)
-        numbered = islice(enumerate(self._texts, gone + 1), max(seen - gone, 0), None)
+        gone = self.count - len(self._items)
+        numbered = islice(enumerate(self._items, gone + 1), max(seen - gone, 0), None)
         return list(islice(numbered, most))
 
 
@@ -47,8 +49,9 @@ class Board:
     """Takes the receiver's lines. `packets` and `rows` keep their JSON as it came."""
 
     def __init__(self) -> None:
-        self.packets = Latest(MOST_PACKETS)
-        self.rows = Latest(WATERFALL_ROWS)
+        self.packets: Latest[tuple[str, str]] = Latest(MOST_PACKETS)
+        """Each one's time, which may be empty, and its JSON. That of a pipe's packet has no time."""
+        self.rows: Latest[str] = Latest(WATERFALL_ROWS)
         self.status: dict[str, Any] = {}
         self.latest_source = 0, 0
         """The number of the latest packet's source, and that of the first packet from it."""
@@ -58,10 +61,11 @@ class Board:
     def take(self, line: str) -> None:
         kind, source, text = line.split(" ", 2)
         if kind == "packet":
-            self.packets.add(text)
+            when, _, text = text.partition(" ")
+            self.packets.add((when, text))
             if int(source) != self.latest_source[0]:
                 self.latest_source = int(source), self.packets.count
-            self._note_sender(json.loads(text))
+            self._note_sender(json.loads(text) | {"time": when})
         elif kind == "row":
             self.rows.add(text)
         else:

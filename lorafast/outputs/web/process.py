@@ -8,6 +8,7 @@ import sys
 import threading
 from collections import deque
 from contextlib import suppress
+from datetime import datetime
 from typing import Any
 
 from lorafast.errors import LorafastError
@@ -50,9 +51,10 @@ class ServerProcess:
         self._thread = threading.Thread(target=self._feed, name="lorafast-web", daemon=True)
         self._thread.start()
 
-    def send_packets(self, source: int, lines: list[str]) -> int:
-        """Returns how many older ones gave way."""
-        return self._put(self._packets, [f"packet {source} {line}\n" for line in lines])
+    def send_packets(self, source: int, packets: list[tuple[datetime | None, str]]) -> int:
+        """Each is its time, if any clock tells it, and its JSON. Returns how many older ones gave way."""
+        lines = [f"packet {source} {when.isoformat() if when else ''} {text}\n" for when, text in packets]
+        return self._put(self._packets, lines)
 
     def send_rows(self, source: int, rows: list[dict[str, Any]]) -> None:
         self._put(self._rows, [f"row {source} {json.dumps(row | {'source': source})}\n" for row in rows])

@@ -133,7 +133,7 @@ class Routes:
         return await self._send(request, "text/event-stream", self._page_events())
 
     async def _array(self) -> AsyncIterator[str]:
-        texts = [text for _, text in self._board.packets.after(0)]
+        texts = [text for _, (_, text) in self._board.packets.after(0)]
         yield "["
         for at in range(0, len(texts), _PER_WRITE):
             yield ",\n" * (at > 0) + ",\n".join(texts[at : at + _PER_WRITE])
@@ -144,7 +144,7 @@ class Routes:
         while True:
             if packets := self._board.packets.after(seen, _PER_WRITE):
                 seen = packets[-1][0]
-                yield "".join(f"id: {self._run}-{n}\n{_event('packet', text)}" for n, text in packets)
+                yield "".join(f"id: {self._run}-{n}\n{_event('packet', text)}" for n, (_, text) in packets)
             elif not await _is_set_within(self._more_packets, _HEARTBEAT_S):
                 yield ":\n\n"
 
@@ -163,7 +163,7 @@ class Routes:
                 events += [_event("row", text) for _, text in rows]
             if packets := board.packets.after(packets_seen, _PER_WRITE):
                 packets_seen = packets[-1][0]
-                events += [_event("packet", f"[{number}, {text}]") for number, text in packets]
+                events += [_event("packet", f'[{n}, "{when}", {text}]') for n, (when, text) in packets]
             if nodes := board.nodes_after(nodes_seen)[:_PER_WRITE]:
                 nodes_seen = nodes[-1]["last"]
                 events += [_event("node", json.dumps(node)) for node in nodes]
@@ -223,10 +223,12 @@ async def _serve(listener: socket.socket, host: str, pipe: int) -> None:
         shutdown_timeout=0.1,
     )
     await runner.setup()
-    await web.SockSite(runner, listener).start()
     threading.Thread(
         target=_read, args=(pipe, routes, asyncio.get_running_loop(), ended), daemon=True
     ).start()
+    # A short file has been decoded by now. Its packets go on the board before the first client is answered.
+    await asyncio.sleep(_UPDATE_S)
+    await web.SockSite(runner, listener).start()
     await ended.wait()
     await runner.cleanup()
 

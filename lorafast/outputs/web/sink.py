@@ -59,7 +59,8 @@ class WebSink(Sink):
         self._publish(**self._earlier, load=0.0, now_s=0.0, ended=False)
 
     def write(self, reports: Sequence[Report]) -> None:
-        self.dropped += self._server.send_packets(self._number, [*map(json_line, reports)])
+        packets = [(report.packet.time or report.arrived, json_line(report)) for report in reports]
+        self.dropped += self._server.send_packets(self._number, packets)
         packet, center = reports[-1].packet, self._source["center"]
         if center and packet.freq_hz and not math.isclose(packet.freq_hz - packet.offset_hz, center):
             # The recorder retuned, so the axis can only show offsets.

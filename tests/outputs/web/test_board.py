@@ -7,8 +7,8 @@ from lorafast.outputs.web.board import MOST_NODES, Board
 def hearing(*all_contents):
     board = Board()
     for number, contents in enumerate(all_contents):
-        packet = {"snr_db": number, "time": None, "end_s": number, "contents": contents}
-        board.take(f"packet 1 {json.dumps(packet)}")
+        packet = {"snr_db": number, "end_s": number, "contents": contents}
+        board.take(f"packet 1 2026-01-01T00:00:00+00:00 {json.dumps(packet)}")
     return board
 
 

@@ -1,6 +1,7 @@
 """`rx --web` from samples to the screen, in a Chromium that can reach only loopback."""
 
 import json
+import re
 import shutil
 import signal
 import struct
@@ -165,6 +166,7 @@ def test_open_page_follows_a_pipe_and_a_restart(browser, serve, until, tmp_path)
     until(lambda: page.texts("#state") == ["No samples"])
     send("one")
     until(lambda: page.texts(".text") == ["one"] and page.texts(".mark") == ["SF8"])
+    assert re.fullmatch(r"\d\d\W\d\d\W\d\d", page.texts(".time")[0])
     page.find("#pause").click()
     send("two")
     until(lambda: page.texts("#packets .count") == ["1, 1 waiting"])

@@ -74,7 +74,7 @@ function connect() {
     bounds: start,
     status: showStatus,
     row: (row) => waterfall.addRow(row),
-    packet: ([number, packet]) => packets.add(number, packet),
+    packet: ([number, time, packet]) => packets.add(number, { ...packet, time: time || null }),
     node: (node) => nodes.add(node),
   };
   for (const [name, handle] of Object.entries(handlers)) {
