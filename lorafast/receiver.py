@@ -4,7 +4,7 @@ import logging
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from typing import Any, ClassVar, Literal, Self
 
@@ -13,9 +13,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from lorafast import _checks
 from lorafast._engine.copies import is_copy
+from lorafast._engine.crystal import Crystal, Following
 from lorafast._engine.exclusive import Turns
 from lorafast._engine.frontend import BATCH
 from lorafast._engine.intake import as_samples, channels_that_fit, swapped
+from lorafast._engine.search import Search, within_limit
 from lorafast._engine.stream import Setup
 from lorafast._engine.threads import Workers, usable_cores
 from lorafast._engine.tuned import Heard, Listener, Rejection, Tuned
@@ -42,6 +44,8 @@ REJECTIONS = {
 }
 # A frame can live through a gap this short. After a longer one, the receiver starts afresh.
 _BRIDGED_S = 0.05
+# The search for the usual bandwidths is this many jobs.
+_SEARCH_THREADS = 20
 _ZEROS = np.zeros((1 << 16, 2), np.int8)
 
 
@@ -89,20 +93,18 @@ class Receiver:
         self._setup = Setup(
             rate,
             center,
-            channels_that_fit(as_channels(channels), rate, center),
+            within_limit(channels_that_fit(as_channels(channels), rate, center), rate),
             _checks.integer("crc_trials", crc_trials, 1, MAX_CRC_TRIALS),
             _checks.choice("detector", detector, METHODS),
             _checks.choice("decoder", decoder, METHODS),
-            _checks.choice("detail", detail, (True, False)),
+            detail=_checks.choice("detail", detail, (True, False)),
+            unbounded=self._unbounded,
         )
-        if hasattr(self._setup, "unbounded"):
-            self._setup = replace(self._setup, unbounded=self._unbounded)
-        if is_auto(ppm) or any(channel.anywhere for channel in self.channels):
-            raise ValueError("auto is not built yet")
-        self._ppm = _checks.number("ppm", ppm, -MAX_PPM, MAX_PPM)
+        self._ppm = _crystal(ppm, self._setup)
         self._swap_iq = _checks.choice("swap_iq", swap_iq, (True, False))
         threads = usable_cores() if threads is None else _checks.integer("threads", threads, 1, MAX_THREADS)
-        self._workers = Workers(min(threads, len(self.channels)))
+        self._searches = any(channel.anywhere for channel in self.channels)
+        self._workers = Workers(min(threads, _SEARCH_THREADS if self._searches else len(self.channels)))
         self._start_time = None if start_time is None else _in_utc(start_time)
         self._turns = Turns()
         self._closed = self._sheds = False
@@ -127,14 +129,14 @@ class Receiver:
     @property
     def block_size(self) -> int:
         """The number of samples to a `feed` that runs fastest."""
-        return 1 << 18 if len(self.channels) == 1 else BATCH
+        return 1 << 19 if self._searches else 1 << 18 if len(self.channels) == 1 else BATCH
 
     @property
     def stats(self) -> Stats:
-        counts = self._counts
-        return Stats(
-            counts["samples"], counts["lost"], counts["packets"], counts["crc_failed"], dict(self._rejected)
-        )
+        counts = (self._counts[name] for name in ("samples", "lost", "packets", "crc_failed"))
+        samples, lost, packets, failed = counts
+        found_ppm = self._ppm.ppm if isinstance(self._ppm, Crystal) else None
+        return Stats(samples, lost, packets, failed, dict(self._rejected), found_ppm)
 
     def feed(self, block: ArrayLike) -> list[Packet]:
         """Take the next samples: complex, or rows of I and Q as int16, int8 or uint8."""
@@ -191,7 +193,9 @@ class Receiver:
     def _new_listener(self) -> Listener:
         self._listener_sheds = False
         origin_s = (self._counts["samples"] + self._counts["lost"]) / self.rate
-        return Tuned(self._setup, self._workers, origin_s, self._ppm)
+        if isinstance(self._ppm, Crystal):
+            return Following(self._setup, self._workers, origin_s, self._ppm)
+        return (Search if self._searches else Tuned)(self._setup, self._workers, origin_s, self._ppm)
 
     def _shed(self, on: bool) -> None:
         """Spare the second looks at failed frames from the next block on. Any thread may call it."""
@@ -227,6 +231,18 @@ class Receiver:
         return packets
 
 
+def _crystal(ppm: object, setup: Setup) -> float | Crystal:
+    unplaced = not setup.center and not all(channel.anywhere for channel in setup.channels)
+    if is_auto(ppm):
+        if unplaced:
+            raise ValueError("ppm='auto' tells the crystal's error by the carrier, and needs center")
+        return Crystal()
+    ppm = _checks.number("ppm", ppm, -MAX_PPM, MAX_PPM)
+    if ppm and unplaced:
+        _log.warning("center is unknown, so ppm corrects the sample rate but not the carrier; pass --center")
+    return ppm
+
+
 def _wording(rejection: Rejection, center: float | None) -> str:
     reason, channel, sf, start_s, known = rejection
     words = f"{start_s:.4f} s, {place_of(channel, center)}, SF{sf}: {REJECTIONS[reason]}"
@@ -252,23 +268,11 @@ def _timed(packet: Packet, start_time: datetime) -> Packet:
         return packet
 
 
-class TracedPacket(Packet):
-    """A packet with the fields of its detail under their earlier names."""
-
-    __slots__ = ()
-    symbols = property(lambda self: self.detail.symbols)
-    symbol_start_s = property(lambda self: self.detail.start_s)
-    symbol_cfo_hz = property(lambda self: self.detail.cfo_hz)
-
-
 class TracingReceiver(Receiver):
     """For measuring error rates: it gives each packet's detail, and knows no bound on its work."""
 
     _unbounded = True
 
     def __init__(self, rate: float, **settings: Any) -> None:
-        super().__init__(rate, **settings | {"detail": True})
-
-    def _deliver(self, heard: list[Heard]) -> list[Packet]:
-        packets = super()._deliver(heard)
-        return [TracedPacket(**{f.name: getattr(p, f.name) for f in fields(p)}) for p in packets]
+        settings["detail"] = True
+        super().__init__(rate, **settings)

@@ -33,6 +33,11 @@ def merit(packet: Packet) -> tuple[bool, float]:
     return packet.crc_ok is True, packet.rssi_dbfs
 
 
+def is_believed(packet: Packet) -> bool:
+    """Whether the frame is surely of the settings that it was decoded with."""
+    return packet.crc_ok is True or packet.snr_db >= _CLEAR_SNR_DB
+
+
 def is_copy(packet: Packet, first: Packet) -> bool:
     """Whether `packet` adds nothing to `first`, because both come of one frame."""
     if packet.start_s >= first.end_s or first.start_s >= packet.end_s:
@@ -65,7 +70,7 @@ def _is_second_reading(packet: Packet, first: Packet, apart_hz: float) -> bool:
 
 def _is_misreading(packet: Packet, first: Packet, apart_hz: float) -> bool:
     """Whether chirps of `first` were read with another bandwidth, or on another carrier."""
-    if packet.crc_ok or packet.snr_db >= _CLEAR_SNR_DB or merit(packet) > merit(first):
+    if is_believed(packet) or merit(packet) > merit(first):
         return False
     same_slope = math.isclose(packet.bw_hz / symbol_s(packet), first.bw_hz / symbol_s(first), rel_tol=0.1)
     elsewhere = packet.bw_hz != first.bw_hz or apart_hz > _SAME_CARRIER * packet.bw_hz

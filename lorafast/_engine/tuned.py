@@ -9,7 +9,6 @@ from typing import Any, NamedTuple, Protocol
 
 from numpy.typing import NDArray
 
-from lorafast._engine.lanes import in_receiver_units
 from lorafast._engine.stream import Event, Setup, Stream
 from lorafast._engine.threads import Workers
 from lorafast.channels import Channel, offset_of
@@ -68,8 +67,7 @@ class Tuned:
         return self._stream.busy
 
     def shed(self, on: bool) -> None:
-        if hasattr(self._stream, "shed"):
-            self._stream.shed(on)
+        self._stream.shed(on)
 
     def feed(self, samples: NDArray[Any]) -> list[Heard]:
         return [self._heard(event) for event in self._stream.feed(samples)]
@@ -79,10 +77,6 @@ class Tuned:
 
     def _heard(self, event: Event) -> Heard:
         channel, fields = event.channel, event.fields
-        if "symbols" in fields:
-            traced = {name: fields.pop(name) for name in ("symbols", "symbol_start_s", "symbol_cfo_hz")}
-            in_receiver_units(traced, 1, 0, 0)
-            fields |= traced
         if self._as_asked:
             channel = self._as_asked[channel]
             for name in fields.keys() & {"start_s", "end_s"}:
@@ -99,3 +93,22 @@ class Tuned:
             freq_hz=None if self._center is None else self._center + offset_hz,
             time=None,
         )
+
+
+def _with_cfo(packet: Packet, cfo_hz: float, **changes: Any) -> Packet:
+    detail = packet.detail and replace(packet.detail, cfo_hz=packet.detail.cfo_hz + cfo_hz - packet.cfo_hz)
+    return replace(packet, cfo_hz=cfo_hz, detail=detail, **changes)
+
+
+def on_channel(packet: Packet, offset_hz: float, center: float | None) -> Packet:
+    """The same carrier, told from the channel at `offset_hz`."""
+    cfo_hz = packet.offset_hz + packet.cfo_hz - offset_hz
+    return _with_cfo(
+        packet, cfo_hz, offset_hz=offset_hz, freq_hz=None if center is None else center + offset_hz
+    )
+
+
+def corrected(packet: Packet, ppm: float) -> Packet:
+    """What is left of its carrier's and clock's errors, if the crystal runs `ppm` faster than was assumed."""
+    cfo_hz = packet.cfo_hz + (packet.offset_hz if packet.freq_hz is None else packet.freq_hz) * ppm * 1e-6
+    return _with_cfo(packet, cfo_hz, clock_ppm=packet.clock_ppm + ppm)

@@ -37,8 +37,7 @@ def trace(recording: Recording, frame: Packet, like: Channel) -> Packet:
     middle_s = (frame.start_s + frame.end_s) / 2
     start, center = recording.index_at(frame.start_s - margin_s), _capture(recording, middle_s).center
     # The margin must not reach back past a retune, where the receiver's clock would start again.
-    capture, start, _ = next(span for span in recording.spans(start) if span[0].center == center)
-    origin_s = (start + capture.lost) / recording.rate
+    _, start, _ = next(span for span in recording.spans(start) if span[0].center == center)
     playback = Playback(
         recording,
         start=start,
@@ -49,8 +48,8 @@ def trace(recording: Recording, frame: Packet, like: Channel) -> Packet:
         detail=True,
     )
     for packet in playback:
-        if packet.detail and abs(packet.end_s - frame.end_s) < symbol_s(frame) / 2:
-            return replace(packet, detail=replace(packet.detail, start_s=packet.detail.start_s + origin_s))
+        if abs(packet.end_s - frame.end_s) < symbol_s(frame) / 2:
+            return packet
     raise LorafastError(f"{recording.name}: the frame at {frame.start_s:.3f} s does not decode on its own")
 
 

@@ -32,13 +32,24 @@ cdef enum:
     MARGIN = 32
     # Carriers are reported again only if they differ by this part of the bandwidth, or after a rest.
     CELLS_PER_BW = 8
+    # A group that holds a signal is measured in parts of this many bins.
+    PART = 8
+    MOST_GROUP = 128
+    MOST_PARTS = 32  # the last group may be nearly twice as large
+    AMBIENT_WINDOWS = 4
 
 SUMMED_SYMBOLS = SUMMED
 
 # Within these energies, no window's powers leave the range of a float.
 cdef float LEAST_ENERGY = 1e-24, MOST_ENERGY = 1e24
 # Noise alone rarely lifts one sum, or the mean of five, to this many times its level.
-cdef float STEADY_ALONE = 2.0, STEADY_AROUND = 1.35
+cdef float STEADY = 2.0, HUMP = 1.4
+# Nor a group's mean to this many times the usual, nor one bin to this many times its group's mean.
+cdef float DISTURBED = 1.6, PEAKED = 9
+# Parts up to this many times the quietest are noise. One with a signal is given this many times the noise.
+cdef float QUIET = 2.8, SIGNAL = 1.2
+# The wrap leaves a piece a quarter of its power at least. Noise alone has an eighth of a full sum.
+cdef float LEAST_PIECE = 0.24
 # The five weakest of eight symbols hold 0.43 of a faint preamble's total, and little of a frame's data.
 cdef float LEAST_SPREAD = 0.28
 
@@ -77,6 +88,7 @@ cdef class Lookout:
     cdef iq* chips
     cdef iq* bins
     cdef uint8_t* rows[2]  # by polarity: a ring of the latest windows' powers at every half bin
+    cdef float* ambients[2]  # and the noise of each group, of late
     cdef Watch watches[2][2]
     cdef int64_t window
     cdef list sightings
@@ -84,16 +96,17 @@ cdef class Lookout:
     def __init__(self, reference, double hop, double climb, int group, watches, polarities):
         cdef Watch* watch
         self.arena, self.size, self.hop, self.climb = Arena(), len(reference), hop, 2 * climb
-        self.group, self.watch_count = group, len(watches)
+        self.group, self.watch_count = min(group, MOST_GROUP), len(watches)
         self.plan = plan_spoiling_fft(self.arena, self.size, False)
         self.reference = <iq*>self.arena.copy(np.asarray(reference, np.complex64))
         self.chips = <iq*>self.arena.zeros(self.size * sizeof(iq))
-        self.bins = <iq*>self.arena.zeros((self.size + 16) * sizeof(iq)) + 8
+        self.bins = <iq*>self.arena.zeros((self.size + 3 * PART) * sizeof(iq)) + PART
         self.row_count = SUMMED * max([each[0] for each in watches]) + 1
         for piece in range(MOST_PIECES + 1):
             self.shifts[piece] = round(piece * self.climb)
         for inverted in polarities:
             self.rows[<bint>inverted] = <uint8_t*>self.arena.zeros(<Py_ssize_t>self.row_count * 2 * self.size)
+            self.ambients[<bint>inverted] = <float*>self.arena.zeros((self.size // self.group + 1) * sizeof(float))
             for index, (pieces, threshold, rest) in enumerate(watches):
                 watch = &self.watches[<bint>inverted][index]
                 watch.pieces, watch.threshold, watch.rest = pieces, round(threshold * UNIT), rest
@@ -115,7 +128,7 @@ cdef class Lookout:
                 for inverted in range(2):
                     if self.rows[inverted] != NULL:
                         self.dechirp(samples, length, inverted)
-                        self.fill_row(self.row(inverted, 0))
+                        self.fill_row(self.row(inverted, 0), self.ambients[inverted])
                         for index in range(self.watch_count):
                             self.look(inverted, index)
                 self.window += 1
@@ -142,17 +155,21 @@ cdef class Lookout:
         if not LEAST_ENERGY < energy < MOST_ENERGY:
             bring_into_range(<float*>self.chips, 2 * self.size)
 
-    cdef void fill_row(self, uint8_t* row) noexcept nogil:
+    cdef void fill_row(self, uint8_t* row, float* ambient) noexcept nogil:
         cdef iq* bins = self.bins
         cdef int first = 0, count, size = self.size
-        cdef float energy, highest
+        cdef float level, highest
         transform(&self.plan, bins, self.chips)
         (bins - 1)[0], bins[size], bins[size + 1] = bins[size - 1], bins[0], bins[1]
         while first < size:
             count = self.group if size - first >= 2 * self.group else size - first
-            energy = kernel.level(&highest, bins + first, count)
-            kernel.quantise(row + 2 * first, bins + first, UNIT * count / energy if energy > 1e-32 else 0, count)
-            first += count
+            level = kernel.level(&highest, bins + first, count) / count
+            if level > DISTURBED * ambient[0] or highest > PEAKED * level:
+                level = quantise_by_parts(row + 2 * first, bins + first, count)
+            else:
+                quantise(row + 2 * first, bins + first, level, count)
+            ambient[0] = min(ambient[0] + (level - ambient[0]) / AMBIENT_WINDOWS, DISTURBED * level)
+            first, ambient = first + count, ambient + 1
 
     cdef void look(self, int inverted, int index) noexcept nogil:
         """Take the latest row into the sums, and try each climb that ends in it."""
@@ -175,36 +192,43 @@ cdef class Lookout:
             first += count
 
     cdef bint stands_out(self, const Watch* watch, int place) noexcept nogil:
-        """A chirp has moved on half a symbol later. A tone, FSK or a hump in the noise is still there."""
+        """Whether each piece is a narrow peak that is gone half a symbol later.
+
+        A chirp of another slope is broad, or misses some pieces. A tone, FSK or a hump in the noise stays.
+        """
+        cdef const uint16_t* now
         cdef const uint16_t* later
-        cdef float around, score = 0
-        cdef int piece, at
+        cdef float value, ground, score = 0, weakest = 1e9, strongest = 0
+        cdef int piece
         for piece in range(watch.pieces):
-            at = place - self.shifts[piece]
-            later = self.sums(watch, piece + watch.pieces // 2) + at - 4
-            around = (later[0] + later[2] + later[4] + later[6] + later[8]) / 5.0
-            score += self.sums(watch, piece)[at] / max(1, later[4] / (STEADY_ALONE * NOISE),
-                                                       around / (STEADY_AROUND * NOISE))
-        return score >= watch.threshold
+            now = self.sums(watch, piece) + place - self.shifts[piece]
+            later = self.sums(watch, piece + watch.pieces // 2) + place - self.shifts[piece]
+            ground = max(mean_of_five(now - 9), mean_of_five(now + 9), mean_of_five(later)) / HUMP
+            value = now[0] / max(NOISE, ground, later[0] / STEADY)
+            score, weakest, strongest = score + value, min(weakest, value), max(strongest, value)
+        return score * NOISE >= watch.threshold and weakest >= LEAST_PIECE * strongest
 
     cdef bint lasts(self, int inverted, int pieces, int place, int whole) noexcept nogil:
-        """Whether the total comes of many symbols, and not of a few strong ones that happen to be alike."""
-        cdef int symbol, piece, value, first = 0, second = 0, third = 0
+        """Whether the total comes of most symbols, and not of a few that are alike, or of every other."""
+        cdef int symbol, piece, value, first = 0, second = 0, third = 0, odd = 0
         for symbol in range(SUMMED):
             value = 0
             for piece in range(pieces):
                 value += self.row(inverted, symbol * pieces + piece)[place - self.shifts[piece]]
-            first, second, third = max(first, value), max(second, min(first, value)), max(
-                third, min(second, value))
-        return whole - first - second - third >= LEAST_SPREAD * whole
+            odd += value * (symbol & 1)
+            third = max(third, min(second, value))
+            first, second = max(first, value), max(second, min(first, value))
+        return min(whole - first - second - third, odd, whole - odd) >= LEAST_SPREAD * whole
 
     cdef double carrier(self, const Watch* watch, int place) noexcept nogil:
-        """The middle of the climb, moved by the part of a window that lies on each side of the chirp's wrap."""
+        """The middle of the climb, moved by the shares of a window on each side of the chirp's wrap."""
         cdef int last = watch.pieces - 1
-        cdef float top = self.height(watch, 0, place), below = self.height(watch, 0, place - self.shifts[last + 1])
+        cdef float top = self.height(watch, 0, place)
+        cdef float below = self.height(watch, 0, place - self.shifts[last + 1])
         cdef float bottom = self.height(watch, last, place - self.shifts[last])
         cdef float above = self.height(watch, last, place + self.shifts[1])
-        return place + self.climb * (above / (above + bottom + 0.1) - below / (below + top + 0.1) - last / 2.0)
+        cdef float moved = above / (above + bottom + 0.1) - below / (below + top + 0.1)
+        return place + self.climb * (moved - last / 2.0)
 
     cdef float height(self, const Watch* watch, int back, int place) noexcept nogil:
         """A tone's amplitude over that of the noise."""
@@ -215,16 +239,45 @@ cdef class Lookout:
     cdef void report(self, int inverted, int index, double place) noexcept nogil:
         cdef Watch* watch = &self.watches[inverted][index]
         cdef int64_t* silent_until = &watch.silent_until[self.cell_of(watch, place)]
-        cdef double cycles = place / (2 * self.size) - 0.5
+        cdef double cycles = (place / (2 * self.size) - 0.5) * (-1 if inverted else 1)
         if self.window >= silent_until[0]:
             silent_until[0] = self.window + watch.rest
             with gil:
-                self.sightings.append((self.window_end(), index, inverted == 1, -cycles if inverted else cycles))
+                self.sightings.append((self.window_end(), index, inverted == 1, cycles))
+
+
+cdef inline void quantise(uint8_t* out, const iq* bins, float noise, int count) noexcept nogil:
+    kernel.quantise(out, bins, UNIT / noise if noise > 1e-32 else 0, count)
+
+
+cdef float quantise_by_parts(uint8_t* out, const iq* bins, int count) noexcept nogil:
+    """Keep a strong signal from hiding a weak one in the same group. Returns the noise between the signals."""
+    cdef float around[MOST_PARTS + 2]
+    cdef float* levels = around + 1
+    cdef float highest, quietest = 1e38, noise = 0, loudest
+    cdef int part, quiet = 0, parts = (count + PART - 1) // PART
+    for part in range(-1, parts + 1):
+        levels[part] = kernel.level(&highest, bins + part * PART, PART) / PART
+    for part in range(count // PART):
+        quietest = min(quietest, levels[part])
+    for part in range(count // PART):
+        if levels[part] <= QUIET * quietest:
+            noise, quiet = noise + levels[part], quiet + 1
+    noise /= max(quiet, 1)
+    for part in range(parts):
+        loudest = max(levels[part - 1], levels[part], levels[part + 1])
+        quantise(out + 2 * part * PART, bins + part * PART, max(noise, loudest / SIGNAL),
+                 min(PART, count - part * PART))
+    return noise
 
 
 cdef inline int total(const uint16_t** steps, int pieces, int place) noexcept nogil:
     cdef int half = steps[0][place] + steps[1][place]
     return half if pieces == 2 else half + steps[2][place] + steps[3][place]
+
+
+cdef inline float mean_of_five(const uint16_t* middle) noexcept nogil:
+    return (middle[-4] + middle[-2] + middle[0] + middle[2] + middle[4]) / 5.0
 
 
 cdef inline bint any_above(const uint16_t** steps, int pieces, int first, Py_ssize_t count,

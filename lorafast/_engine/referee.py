@@ -1,0 +1,110 @@
+"""Holds what the posts of a search have heard, until the best reading of each frame is known."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+from lorafast._engine.copies import carrier_offset, is_believed, is_copy, merit, symbol_s
+from lorafast._engine.tuned import Heard, Rejection
+from lorafast.packet import Packet
+
+# A copy from half a bandwidth away ends half a symbol after its frame, and the lanes lag by a symbol.
+_UNCHECKED_SYMBOLS = 2
+# What is in doubt waits for a frame beside it to end, but no longer than this.
+_LONGEST_WAIT_S = 5.0
+# A rejection stands for this many symbols: a preamble and a header.
+_REJECTED_SYMBOLS = 20
+_REMEMBERED = 256
+# Of the rejections that one frame causes, the one that got furthest is kept. Those not listed got further.
+_EARLY_REASONS = ("overload", "no_downchirps", "bad_header")
+# This one comes beside a frame's packet or rejection, and is no verdict of its own.
+_REMARK = "no_second_look"
+
+
+class Box(NamedTuple):
+    """A stretch of time and frequency."""
+
+    start_s: float
+    end_s: float
+    carrier_hz: float
+    bw: float
+
+    def overlaps(self, other: "Box") -> bool:
+        during = self.start_s < other.end_s and other.start_s < self.end_s
+        return during and abs(self.carrier_hz - other.carrier_hz) < (self.bw + other.bw) / 2
+
+
+class _Held(NamedTuple):
+    heard: Heard
+    box: Box
+    since_s: float
+    source: object
+
+
+def _box(heard: Heard, offset_hz: float) -> Box:
+    if isinstance(heard, Packet):
+        return Box(heard.start_s, heard.end_s, carrier_offset(heard), heard.bw_hz)
+    length_s = _REJECTED_SYMBOLS * (1 << heard.sf) / heard.channel.bw
+    # The harmonics and images of a strong frame make bare preambles all over the band.
+    width = math.inf if heard.reason == "no_downchirps" else heard.channel.bw
+    return Box(heard.start_s, heard.start_s + length_s, offset_hz, width)
+
+
+def _rank(heard: Heard) -> tuple[int, bool, float]:
+    if isinstance(heard, Packet):
+        return len(_EARLY_REASONS) + 1, *merit(heard)
+    return (
+        _EARLY_REASONS.index(heard.reason) if heard.reason in _EARLY_REASONS else len(_EARLY_REASONS),
+        False,
+        0,
+    )
+
+
+def _yields_to(held: _Held, other: _Held) -> bool:
+    if isinstance(held.heard, Packet):
+        return isinstance(other.heard, Packet) and is_copy(held.heard, other.heard)
+    if isinstance(other.heard, Rejection) and (held.heard.reason == _REMARK) != (
+        other.heard.reason == _REMARK
+    ):
+        return False
+    return held.source is not other.source and held.box.overlaps(other.box)
+
+
+class Referee:
+    """`in_flight(box, source)` says whether a post other than `source` is reading a frame in that box."""
+
+    def __init__(self, in_flight: Callable[[Box, object], bool]) -> None:
+        self._in_flight = in_flight
+        self._held: list[_Held] = []
+        self._released: deque[_Held] = deque(maxlen=_REMEMBERED)
+
+    def hold(self, heard: Heard, offset_hz: float, now_s: float, source: object) -> None:
+        """`offset_hz` is the channel on which `source` heard it."""
+        self._held.append(_Held(heard, _box(heard, offset_hz), now_s, source))
+
+    def release(self, now_s: float = math.inf) -> list[Heard]:
+        """What has waited long enough and is no copy. Everything waits until the next call at least."""
+        waiting, kept = list[_Held](), list[_Held]()
+        for held in sorted(self._held, key=lambda held: _rank(held.heard), reverse=True):
+            if not self._is_ripe(held, now_s):
+                waiting.append(held)
+            elif not any(
+                _yields_to(held, other) for others in (kept, waiting, self._released) for other in others
+            ):
+                kept.append(held)
+        ready = sorted(kept, key=lambda held: held.box.end_s)
+        self._held = waiting
+        self._released += ready
+        return [held.heard for held in ready]
+
+    def _is_ripe(self, held: _Held, now_s: float) -> bool:
+        heard, waited_s = held.heard, now_s - held.since_s
+        if waited_s <= 0:
+            return False
+        if isinstance(heard, Packet):
+            if not heard.crc_ok and waited_s < _UNCHECKED_SYMBOLS * symbol_s(heard):
+                return False
+            if heard.crc_ok is not False and is_believed(heard):
+                return True
+        return waited_s > _LONGEST_WAIT_S or not self._in_flight(held.box, held.source)
