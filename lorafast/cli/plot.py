@@ -11,6 +11,7 @@ import click
 from lorafast._text import counted
 from lorafast.channels import Channel
 from lorafast.cli import messages, options
+from lorafast.cli.radio_flags import names_a_radio
 from lorafast.errors import RecordingError
 from lorafast.outputs.text import text_line
 from lorafast.packet import Packet
@@ -44,11 +45,11 @@ def _frames(recording: "Recording", start: int, stop: int, channels: list[Channe
     """The frames on `channels`, or else all that a scan finds, in order of their starts."""
     from lorafast.cli.surveying import frames_in
     from lorafast.pipeline.playback import Playback
-    from lorafast.survey.echoes import without_echoes
     from lorafast.survey.findings import on_their_channels
+    from lorafast.survey.scanning import settled
 
     if channels is None:
-        return on_their_channels(without_echoes(frames_in(recording, start, stop)), recording.rate)
+        return on_their_channels(settled(frames_in(recording, start, stop))[0], recording.rate)
     playback, frames = Playback(recording, start=start, stop=stop, channels=channels), []
     with messages.progress(recording.name, stop - start) as bar:
         for packets in playback.batches():
@@ -105,7 +106,7 @@ def plot(
       lorafast plot capture.sigmf-meta
       lorafast plot capture.sigmf-meta --frame 2 -o second.png
     """
-    if options.names_a_radio(file):
+    if names_a_radio(file):
         raise ValueError("plot takes a recording; make one with: lorafast rx RADIO --record FILE")
     path = _target(file, output, number, overwrite)
     channels = listen.channels() if listen.freqs or listen.offsets or listen.plan or listen.settings else None

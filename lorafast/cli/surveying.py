@@ -10,10 +10,12 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from lorafast.cli import messages, options, signals
+from lorafast.cli import messages, signals, wording
+from lorafast.cli.radio_flags import ignore_radio_flags, names_a_radio
+from lorafast.outputs.record import RecordSink
 from lorafast.packet import Packet
 from lorafast.recordings import Recording, create_recording, open_recording
-from lorafast.survey.search import search
+from lorafast.survey.scanning import search
 
 # A radio or a pipe has no end, so this much of it is taken unless told otherwise.
 _LIVE_S = 10.0
@@ -26,9 +28,9 @@ def stored(
     source: str, samples: dict[str, Any], radio: dict[str, Any], until_s: float | None
 ) -> Iterator[Recording]:
     """A recording as it is; or the start of a pipe or a radio, kept in a temporary file."""
-    given = None if options.names_a_radio(source) else open_recording(source, **samples)
+    given = None if names_a_radio(source) else open_recording(source, **samples)
     if given:
-        options.ignore_radio_flags(radio)
+        ignore_radio_flags(radio)
     if given and given.samples is not None:
         yield given
         return
@@ -60,7 +62,6 @@ def _keep_pipe(pipe: Recording, seconds: float, path: Path) -> None:
 
 
 def _keep_radio(source: str, settings: dict[str, Any], seconds: float, path: Path) -> None:
-    from lorafast.cli import live
     from lorafast.radio import Radio, sources
 
     if settings.setdefault("center", sources.default_center(source)) is None:
@@ -71,26 +72,24 @@ def _keep_radio(source: str, settings: dict[str, Any], seconds: float, path: Pat
         signals.deferred() as stop,
         messages.progress(source, round(seconds * radio.rate)) as bar,
     ):
-        messages.say(f"listening on {source} for {seconds:g} s, {live.band(radio)}; Ctrl-C ends it sooner")
+        messages.say(f"listening on {source} for {seconds:g} s, {wording.band(radio)}; Ctrl-C ends it sooner")
         radio.stop(at=seconds)
-        recorder = live.Recorder(writer)
+        recorder = RecordSink(writer)
         for block in radio.samples():
-            recorder(block)
-            if recorder.failure:
-                raise recorder.failure
+            recorder.samples(block.start, block.samples)
             bar.update(block.start + len(block.samples) - bar.n)
             if stop.interrupt:
                 return
 
 
-def frames_in(recording: Recording, start: int, stop: int) -> Iterator[Packet]:
+def frames_in(recording: Recording, start: int, stop: int, **settings: Any) -> Iterator[Packet]:
     """What `search` finds, while a terminal shows how far it is. Ctrl-C is raised after what was read."""
     with messages.progress(recording.name, stop - start) as bar, signals.deferred() as ending:
 
-        def reached(index: int) -> bool:
-            bar.update(max(index - start - bar.n, 0))
+        def reached(share: float) -> bool:
+            bar.update(max(round(share * (stop - start)) - bar.n, 0))
             return ending.interrupt is not None
 
-        yield from search(recording, start, stop, reached)
+        yield from search(recording, start, stop, reached, **settings)
     if ending.interrupt:
         raise ending.interrupt

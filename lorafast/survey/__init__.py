@@ -1,5 +1,5 @@
 """Looking at a recording whose settings are unknown: `lorafast scan` and `lorafast plot`.
 
-spectra ─▶ template, leads ─▶ search ─▶ echoes ─▶ findings
-   └─────▶ spectrogram ─▶ closeup          (these two need Matplotlib)
+passes ─▶ scanning ─▶ findings
+spectra ─▶ spectrogram ─▶ closeup          (the last two need Matplotlib)
 """

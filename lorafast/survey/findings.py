@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from statistics import median
 
+from lorafast._engine.copies import carrier_offset
 from lorafast._text import with_prefix
 from lorafast.packet import Packet
-from lorafast.survey.echoes import carrier_offset
 
 # Carriers within this share of a bandwidth are one channel: each is then well inside the receiver's BW/4.
 _CHANNEL_SPREAD = 1 / 3

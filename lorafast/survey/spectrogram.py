@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
+from lorafast._engine.copies import carrier_offset
 from lorafast._text import printable
 from lorafast.packet import Packet
 from lorafast.recordings import Recording
-from lorafast.survey.echoes import carrier_offset
 from lorafast.survey.findings import bandwidth_name
 from lorafast.survey.spectra import Power, spectra
 

@@ -71,7 +71,7 @@ def test_finding_nothing_is_no_error(run, tmp_path, samples):
 
 def test_a_rate_without_its_prefix_is_refused(run, capture):
     result = run("scan --rate 2.4", capture)
-    assert result.status == 2 and "narrowest bandwidth" in result.err
+    assert result.status == 2 and "did you mean 2.4M?" in result.err
 
 
 def test_a_radio_needs_a_centre(run):

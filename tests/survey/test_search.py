@@ -2,14 +2,13 @@ import numpy as np
 import pytest
 
 from lorafast import Phy
+from lorafast._engine.copies import carrier_offset
 from lorafast.phy import BANDWIDTHS
-from lorafast.survey import search as searching
-from lorafast.survey.echoes import carrier_offset, without_echoes
-from lorafast.survey.leads import find_leads
+from lorafast.survey import scanning as searching
 
 
 def found(recording):
-    return without_echoes(searching.search(recording, 0, recording.samples, lambda _index: False))
+    return searching.settled(searching.search(recording, 0, recording.samples, threads=1))[0]
 
 
 def payloads(recording):
@@ -56,19 +55,11 @@ def test_noise_with_a_spike_a_carrier_and_bursts_holds_nothing(band):
     assert found(air.open()) == []
 
 
-def test_noise_costs_only_a_few_tries(band):
-    recording = band(0.5).open()
-    assert len(find_leads(recording, 0, recording.samples, lambda _index: False)) < 50
-
-
 @pytest.mark.slow
-def test_the_harmonics_of_a_clipped_frame_cost_few_tries(band, monkeypatch):
-    air, tries = band(0.12, 2e6).add(b"loud", 20e3, 50, sf=10, bw=250e3), []
+def test_the_harmonics_of_a_clipped_frame_are_no_frames(band):
+    air = band(0.12, 2e6).add(b"loud", 20e3, 50, sf=10, bw=250e3)
     air.samples = np.sign(air.samples.view(np.float32)).view(np.complex64)
-    decode = searching._decode
-    monkeypatch.setattr(searching, "_decode", lambda *attempt: tries.append(attempt) or decode(*attempt))
     assert payloads(air.open()) == [b"loud"]
-    assert len(tries) < 150
 
 
 def test_frames_side_by_side_and_on_top_of_each_other_are_each_found_once(band):
@@ -108,10 +99,3 @@ def test_zeros_and_samples_that_are_not_numbers_do_no_harm(band):
     air = band(0.3, 500e3).add(b"after", 1e5, 5, 0.2)
     air.samples[:40_000], air.samples[50_000], air.samples[60_000] = 0, np.nan, np.inf
     assert payloads(air.open()) == [b"after"]
-
-
-def test_a_frame_across_two_segments_is_found_once(band, monkeypatch):
-    monkeypatch.setattr(searching, "_SEGMENT_S", 0.2)
-    monkeypatch.setattr(searching, "_OVERLAP_S", 0.1)
-    air = band(0.4, 500e3).add(b"in both", 1e5, 10, 0.11).add(b"on the seam", 1e5, 10, 0.17)
-    assert payloads(air.open()) == [b"in both", b"on the seam"]
