@@ -1,5 +1,6 @@
 """The server's process, fed through the sink and asked over loopback."""
 
+import asyncio
 import json
 import re
 import signal
@@ -159,3 +160,32 @@ def test_server_ends_quietly_with_a_receiver_that_is_killed(visit):
         assert list(events) == []
         # The server shares this pipe, so it ends only when the server has.
         assert receiver.stderr.read() == ""
+
+
+@pytest.mark.slow
+def test_stalled_client_is_cut_off_and_frees_its_place(monkeypatch):
+    testing = pytest.importorskip("aiohttp.test_utils")
+    from lorafast.outputs.web import routes
+
+    monkeypatch.setattr(routes, "MOST_STREAMS", 1)
+    monkeypatch.setattr(routes, "_STALL_S", 0.2)
+    line = "packet 1  " + json.dumps({"payload": "00" * 5000})
+
+    async def visit():
+        served = routes.Routes("127.0.0.1")
+        async with (
+            asyncio.timeout(60),
+            testing.TestClient(testing.TestServer(served.application())) as client,
+        ):
+
+            async def status_of(path):
+                async with client.get(path) as response:
+                    return response.status
+
+            async with client.get("/events"):
+                assert [await status_of(path) for path in ("/packets", "/metrics")] == [503, 200]
+                while await status_of("/packets") == 503:
+                    await served.take([line] * 20)
+                    await asyncio.sleep(0.01)
+
+    asyncio.run(visit())
