@@ -14,10 +14,9 @@ from datetime import UTC
 from typing import Any, NamedTuple
 
 from lorafast import _checks
-from lorafast.networks import lorawan
+from lorafast.networks.lorawan import FAST_SFS, FAST_SYNC_WORD, SYNC_WORD
 from lorafast.packet import Packet
 from lorafast.phy import BANDWIDTHS, LONG_CODING_RATES, MAX_LENGTH, Phy
-from lorafast.pipeline.selection import FAST_SFS, FAST_SYNC_WORD
 
 _VERSION = 2
 _HEADER_BYTES = 4
@@ -172,7 +171,7 @@ def _phy(txpk: dict[str, Any]) -> Phy:
         crc=not _field(txpk, "ncrc", bool, False),
         implicit=_field(txpk, "nhdr", bool, False),
         preamble=max(_field(txpk, "prea", int, 0) or usual, _SHORTEST_PREAMBLE),
-        sync_word=FAST_SYNC_WORD if sf in FAST_SFS else lorawan.SYNC_WORD,
+        sync_word=FAST_SYNC_WORD if sf in FAST_SFS else SYNC_WORD,
         inverted=_field(txpk, "ipol", bool, False),
     )
 

@@ -8,7 +8,6 @@ from typing import Any
 from lorafast.channels import MAX_CHANNELS, Channel, as_channels
 
 _KEYWORDS = frozenset({"channels", "plan", "sf", *(field.name for field in fields(Channel))})
-FAST_SFS, FAST_SYNC_WORD = (5, 6), 0x12
 
 
 def _each(name: str, value: Any) -> list[Any]:
@@ -47,7 +46,7 @@ def with_fast_lorawan(channels: list[Channel], *, on_uplinks: bool = False) -> l
 
     With `on_uplinks`, add one to each uplink channel of 125 kHz, as a gateway's chip does.
     """
-    from lorafast.networks.lorawan import SYNC_WORD
+    from lorafast.networks.lorawan import FAST_SFS, FAST_SYNC_WORD, SYNC_WORD
 
     added = []
     for channel in channels:
