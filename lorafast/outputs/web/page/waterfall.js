@@ -13,6 +13,8 @@ const COLOURS = new Uint32Array(Uint8Array.from({ length: 1024 }, (_, index) => 
   const at = ((index >> 2) / 256) ** GAMMA * (STOPS.length - 1), low = Math.floor(at), part = index & 3;
   return part === 3 ? 255 : STOPS[low][part] + (at - low) * (STOPS[low + 1][part] - STOPS[low][part]);
 }).buffer);
+// How much of the waterfall's height a mark's lines hide. Where all hide a third, only their sides are drawn.
+const OUTLINE_PX = 3;
 const LABEL_PX = { width: 96, height: 14 };
 
 const percent = (share) => `${(100 * share).toFixed(3)}%`;
@@ -118,6 +120,8 @@ export class Waterfall {
   #mark(entries, { topS, spanS }, { width, height }) {
     const inView = entries.filter(({ packet }) => packet.end_s > topS - spanS && packet.start_s < topS);
     const kept = new Set(inView), labels = [], { rate, ppm } = this.#source;
+    const outlined = inView.reduce((sum, { packet }) => sum + (packet.bw_hz / rate) * OUTLINE_PX, 0);
+    this.#section.classList.toggle("crowded", outlined > height / 3);
     for (const [entry, mark] of this.#marks) {
       if (!kept.has(entry)) this.#marks.delete(entry) && mark.remove();
     }
@@ -127,7 +131,8 @@ export class Waterfall {
       const wide = packet.bw_hz / rate;
       // A fast crystal tunes the radio high, so frames lie lower in the samples than their packets say.
       const middle = 0.5 + (packet.offset_hz + (packet.cfo_hz ?? 0) - ((packet.freq_hz ?? 0) * ppm) / 1e6) / rate;
-      const side = middle + wide / 2 < 0.75 ? "after" : middle - wide / 2 > 0.25 ? "before" : "inside";
+      const edge = Math.min(0.25, (1.4 * LABEL_PX.width) / width);
+      const side = middle + wide / 2 < 1 - edge ? "after" : middle - wide / 2 > edge ? "before" : "inside";
       mark.className = `mark ${networkOf(packet)} ${side}${shown ? "" : " dim"}`;
       mark.style.left = percent(middle - wide / 2);
       mark.style.width = percent(wide);
