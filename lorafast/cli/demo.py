@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from lorafast.radio import Radio
 
 
-class _Frame(NamedTuple):
+class _Example(NamedTuple):
     payload: bytes
     phy: Phy
     freq: float
@@ -24,12 +24,12 @@ class _Frame(NamedTuple):
 
 # On the channels that every EU868 device knows. The weakest are a few dB above what their SF can decode.
 _FRAMES = (
-    _Frame(b"hello, world", Phy(sf=7), 868.1e6, 20),
-    _Frame(b"any SF, on any channel", Phy(sf=5, sync_word=0x34), 868.5e6, 10),
-    _Frame(b"either polarity", Phy(sf=8, cr="4/8", inverted=True), 868.3e6, 5),
-    _Frame(bytes.fromhex("40dec0ad0b8001000a5f"), Phy(sf=7, sync_word=0x34), 868.5e6, 0),
-    _Frame(b"below the noise", Phy(sf=9), 868.1e6, -10),
-    _Frame(b"far below", Phy(sf=10), 868.3e6, -15),
+    _Example(b"hello, world", Phy(sf=7), 868.1e6, 20),
+    _Example(b"any SF, on any channel", Phy(sf=5, sync_word=0x34), 868.5e6, 10),
+    _Example(b"either polarity", Phy(sf=8, cr="4/8", inverted=True), 868.3e6, 5),
+    _Example(bytes.fromhex("40dec0ad0b8001000a5f"), Phy(sf=7, sync_word=0x34), 868.5e6, 0),
+    _Example(b"below the noise", Phy(sf=9), 868.1e6, -10),
+    _Example(b"far below", Phy(sf=10), 868.3e6, -15),
 )
 # With this loss, a transmit gain of 30 dB gives an SNR of 0 dB.
 _LOSS_DB = 30
@@ -38,7 +38,7 @@ _LINGER_S = 1.0
 _SLICE_S = 0.1
 
 
-def _exchange(radio: "Radio", frames: Sequence[_Frame]) -> Iterator[Packet]:
+def _exchange(radio: "Radio", frames: Sequence[_Example]) -> Iterator[Packet]:
     """Queue the frames, and listen until they are over."""
     *_, last = (radio.send(f.payload, f.phy, freq=f.freq, gain=f.snr_db + _LOSS_DB) for f in frames)
     while not last.done:
@@ -47,7 +47,7 @@ def _exchange(radio: "Radio", frames: Sequence[_Frame]) -> Iterator[Packet]:
     yield from radio.listen()
 
 
-def _play(frames: Sequence[_Frame], channels: list[Channel]) -> tuple[list[_Frame], "Radio"]:
+def _play(frames: Sequence[_Example], channels: list[Channel]) -> tuple[list[_Example], "Radio"]:
     """Print the packets. Returns the frames that did not arrive, and the closed radio."""
     from lorafast.outputs.text import text_line
     from lorafast.radio import Radio

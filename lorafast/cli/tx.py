@@ -25,7 +25,7 @@ _TAIL_S, _TAIL_SYMBOLS = 0.025, 4
 
 
 @dataclass(frozen=True)
-class _Pace:
+class _Spacing:
     interval_s: float
     duty_cycle: float
 
@@ -70,7 +70,7 @@ def _to_file(
     payloads: Iterable[bytes],
     phy: Phy,
     freq: float | None,
-    pace: _Pace,
+    spacing: _Spacing,
     ppm: float,
     samples: dict[str, Any],
     overwrite: bool,
@@ -92,7 +92,7 @@ def _to_file(
     ):
         for payload in payloads:
             writer.write_silence(max(due - writer.samples, 0))
-            due = writer.samples + round(pace.period_s(phy.airtime(len(payload))) * rate)
+            due = writer.samples + round(spacing.period_s(phy.airtime(len(payload))) * rate)
             for block in Waveform(payload, phy, rate, offset_hz=offset_hz, clock_ppm=clock_ppm).blocks():
                 writer.write(block)
                 bar.update(writer.samples - bar.n)
@@ -192,5 +192,5 @@ def tx(
     else:
         radio_flags.ignore_radio_flags(radio)
         _to_file(
-            target, payloads, phy, freq, _Pace(interval, duty_cycle or 1.0), ppm or 0.0, samples, overwrite
+            target, payloads, phy, freq, _Spacing(interval, duty_cycle or 1.0), ppm or 0.0, samples, overwrite
         )

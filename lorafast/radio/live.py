@@ -17,7 +17,7 @@ from lorafast.radio.drivers.device import Device
 from lorafast.radio.drivers.intervals import Interval
 from lorafast.radio.drivers.settings import DeviceSettings
 from lorafast.radio.receiving.intake import Intake
-from lorafast.radio.receiving.outlet import Outlet, Tap
+from lorafast.radio.receiving.outlet import BlockTap, Outlet
 from lorafast.radio.receiving.pace import Pace, advice
 from lorafast.radio.receiving.ring import Block
 from lorafast.radio.sending.keying import MAX_PPM
@@ -118,7 +118,7 @@ class Live:
             )
         return self._outlet
 
-    def packets(self, duration: float, tap: Tap | None) -> Iterator[Packet]:
+    def packets(self, duration: float, tap: BlockTap | None) -> Iterator[Packet]:
         return self._receiving().packets(duration, tap)
 
     def blocks(self, duration: float) -> Iterator[Block]:

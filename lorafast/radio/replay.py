@@ -13,7 +13,7 @@ from lorafast import recordings
 from lorafast.packet import Packet
 from lorafast.pipeline.playback import Playback
 from lorafast.radio.drivers.gains import GivenGain
-from lorafast.radio.receiving.outlet import Tap
+from lorafast.radio.receiving.outlet import BlockTap
 from lorafast.radio.receiving.ring import Block
 from lorafast.radio.stats import RadioStats
 
@@ -37,7 +37,7 @@ class Replay:
         step = math.ceil(_STEP_S * self._recording.rate)
         self._playback = Playback(self._recording, largest_block=step, **decoding)
         self._position = 0
-        self._tap: Tap | None = None
+        self._tap: BlockTap | None = None
         self.rate, self.center = self._recording.rate, self._recording.center
         self.channels = tuple(self._playback.channels)
         self._batches = cast(Generator[list[Packet], None, None], self._playback.batches(self._watch))
@@ -60,14 +60,14 @@ class Replay:
         if self._tap:
             self._tap(Block(start, recordings.as_complex(block)))
 
-    def packets(self, duration: float, tap: Tap | None) -> Iterator[Packet]:
+    def packets(self, duration: float, tap: BlockTap | None) -> Iterator[Packet]:
         until_s = self.now_s + duration
         while packet := self._next_packet(until_s, tap):
             # The input is read in whole blocks, so a little past where it was stopped.
             if packet.end_s <= self._last_s:
                 yield packet
 
-    def _next_packet(self, until_s: float, tap: Tap | None) -> Packet | None:
+    def _next_packet(self, until_s: float, tap: BlockTap | None) -> Packet | None:
         with self._lock:
             self._tap = tap
             while not self._packets and self.now_s < until_s:

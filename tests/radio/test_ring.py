@@ -1,6 +1,6 @@
 """The ring is bounded, keeps order, and never overwrites the block in use."""
 
-from lorafast.radio.receiving.ring import Ring
+from lorafast.radio.receiving.ring import BlockRing
 
 
 def put(ring, number):
@@ -10,7 +10,7 @@ def put(ring, number):
 
 
 def test_a_full_ring_drops_its_backlog_and_spares_the_block_in_use():
-    ring = Ring(block_size=4, capacity=3)
+    ring = BlockRing(block_size=4, capacity=3)
     put(ring, 0)
     in_use = ring.get(0)
     assert [put(ring, number) for number in range(1, 9)] == [False] * 3 + [True, False, False, True, False]
@@ -22,7 +22,7 @@ def test_a_full_ring_drops_its_backlog_and_spares_the_block_in_use():
 
 
 def test_a_ring_that_nobody_empties_uses_bounded_memory():
-    ring, buffers = Ring(block_size=4, capacity=3), []
+    ring, buffers = BlockRing(block_size=4, capacity=3), []
     for number in range(100):
         buffers.append(ring.buffer())
         ring.put(number, buffers[-1], 4)

@@ -18,7 +18,7 @@ from lorafast.errors import RadioError
 from lorafast.radio.drivers.gains import Gain, GivenGain
 from lorafast.radio.drivers.intervals import Interval
 
-Samples = NDArray[np.complex64]
+IqBuffer = NDArray[np.complex64]
 
 # Twice the longest pause between buffers in normal use: rtl_tcp sends 128 ms at a time at 1.024 MS/s.
 READ_TIMEOUT_S = 0.3
@@ -51,7 +51,7 @@ class Read(NamedTuple):
     """The next samples are a while away, so these should not wait for them."""
 
 
-class Verdict(enum.Enum):
+class BurstOutcome(enum.Enum):
     """What a device says of a burst."""
 
     ACK = enum.auto()
@@ -97,11 +97,11 @@ class TxPort(ABC):
         yield
 
     @abstractmethod
-    def write(self, samples: Samples, tick: int | None, first: bool, last: bool, timeout_s: float) -> int:
+    def write(self, samples: IqBuffer, tick: int | None, first: bool, last: bool, timeout_s: float) -> int:
         """Offer part of a burst, to start at `tick` if given. Returns how many samples were taken."""
 
     @abstractmethod
-    def event(self, timeout_s: float) -> Verdict | None:
+    def event(self, timeout_s: float) -> BurstOutcome | None:
         """The device's next word about its bursts."""
 
 
@@ -149,7 +149,7 @@ class Device(ABC):
         """Start the sides that the settings ask for."""
 
     @abstractmethod
-    def read(self, buffer: Samples) -> Read | Fault:
+    def read(self, buffer: IqBuffer) -> Read | Fault:
         """Fill the start of `buffer` with consecutive samples, waiting up to READ_TIMEOUT_S."""
 
     def now(self) -> int | None:

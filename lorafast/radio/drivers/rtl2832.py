@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lorafast.errors import RadioError
-from lorafast.radio.drivers.device import Samples
+from lorafast.radio.drivers.device import IqBuffer
 from lorafast.radio.drivers.gains import ROUNDING_DB, Gain, by_stage, overall
 from lorafast.radio.drivers.intervals import Interval, in_words
 
@@ -92,7 +92,7 @@ def transfer_bytes(rate: float) -> int:
     return 32768 if rate > 2e6 else 16384
 
 
-def to_samples(data: bytes, buffer: Samples) -> int:
+def to_samples(data: bytes, buffer: IqBuffer) -> int:
     """Put the whole pairs of I and Q at the start of `buffer`, and return their number."""
     length = len(data) // 2
     levels = buffer[:length].view(np.float32)

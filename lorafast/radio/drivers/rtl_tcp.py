@@ -19,9 +19,9 @@ from lorafast.radio.drivers.device import (
     Device,
     Fault,
     Finding,
+    IqBuffer,
     NotUpYet,
     Read,
-    Samples,
     cause_of,
     driver_errors,
 )
@@ -107,7 +107,7 @@ class RtlTcp(Device):
             raise RadioError(f"the server is not rtl_tcp: it greeted with {greeting!r}; check the port")
         return rtl2832.tuner_numbered(_GREETING.unpack(greeting)[1])
 
-    def read(self, buffer: Samples) -> Read | Fault:
+    def read(self, buffer: IqBuffer) -> Read | Fault:
         assert self._socket is not None
         unfinished, self._unfinished = self._unfinished, False
         with driver_errors("read"):

@@ -16,7 +16,7 @@ from typing import Any
 from lorafast._text import printable
 from lorafast.errors import RadioError
 from lorafast.radio.drivers import rtl2832
-from lorafast.radio.drivers.device import READ_TIMEOUT_S, Device, Fault, Finding, Read, Samples
+from lorafast.radio.drivers.device import READ_TIMEOUT_S, Device, Fault, Finding, IqBuffer, Read
 from lorafast.radio.drivers.gains import GivenGain
 from lorafast.radio.drivers.settings import DeviceSettings
 
@@ -164,7 +164,7 @@ class RtlSdr(Device):
             self._transfers.put(Fault.OVERFLOW)
         self._transfers.put(ctypes.string_at(address, length))
 
-    def read(self, buffer: Samples) -> Read | Fault:
+    def read(self, buffer: IqBuffer) -> Read | Fault:
         try:
             transfer = self._transfers.get(timeout=READ_TIMEOUT_S)
         except queue.Empty:

@@ -9,7 +9,7 @@ from lorafast.errors import RadioError
 from lorafast.radio.clock import SampleClock
 from lorafast.radio.connection import Connection
 from lorafast.radio.drivers.device import BLOCK_S, Device, Fault, Read
-from lorafast.radio.receiving.ring import Block, Ring
+from lorafast.radio.receiving.ring import Block, BlockRing
 
 _log = logging.getLogger("lorafast.radio")
 
@@ -41,7 +41,7 @@ class Intake:
         self._warned_s = dict.fromkeys(_WARNINGS, -math.inf)
         self._warnings = _WARNINGS | {"overflows": f"{_WARNINGS['overflows']}; {device.overflow_advice}"}
         size = device.buffer_size or math.ceil(connection.rate * BLOCK_S)
-        self._ring = Ring(
+        self._ring = BlockRing(
             size, max(2, min(round(_RING_S * connection.rate / size), _RING_BYTES // (8 * size)))
         )
         self._buffer, self._start, self._length = self._ring.buffer(), 0, 0

@@ -17,7 +17,7 @@ from lorafast.radio.receiving.ring import Block
 if TYPE_CHECKING:
     from lorafast.receiver import Receiver
 
-Tap = Callable[[Block], object]
+BlockTap = Callable[[Block], object]
 
 # How soon a request to stop is seen when no samples come.
 _POLL_S = 0.05
@@ -59,12 +59,12 @@ class Outlet:
                 block = Block(block.start, block.samples.copy())
             yield block
 
-    def packets(self, duration: float, tap: Tap | None) -> Iterator[Packet]:
+    def packets(self, duration: float, tap: BlockTap | None) -> Iterator[Packet]:
         until = self._taken + duration * self._rate
         while packet := self._next_packet(until, tap):
             yield packet
 
-    def _next_packet(self, until: float, tap: Tap | None) -> Packet | None:
+    def _next_packet(self, until: float, tap: BlockTap | None) -> Packet | None:
         while True:
             with self._lock:
                 if self._packets:

@@ -6,32 +6,32 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lorafast.radio.drivers.device import Samples
+from lorafast.radio.drivers.device import IqBuffer
 
 
 class Block(NamedTuple):
     """Consecutive samples. `start` counts from the first one received, lost samples included."""
 
     start: int
-    samples: Samples
+    samples: IqBuffer
 
 
-class Ring:
+class BlockRing:
     """Buffers are made on demand and used again, the warmest first, so a short backlog costs little."""
 
     def __init__(self, block_size: int, capacity: int) -> None:
         self._block_size, self._capacity = block_size, capacity
-        self._full: deque[tuple[Block, Samples]] = deque()
-        self._free: list[Samples] = []
-        self._lent: Samples | None = None
+        self._full: deque[tuple[Block, IqBuffer]] = deque()
+        self._free: list[IqBuffer] = []
+        self._lent: IqBuffer | None = None
         self._changed = threading.Condition()
 
-    def buffer(self) -> Samples:
+    def buffer(self) -> IqBuffer:
         """An array to fill and `put`."""
         with self._changed:
             return self._free.pop() if self._free else np.empty(self._block_size, np.complex64)
 
-    def put(self, start: int, buffer: Samples, length: int) -> bool:
+    def put(self, start: int, buffer: IqBuffer, length: int) -> bool:
         """Queue the first `length` samples of `buffer`. Returns whether the backlog had to be dropped.
 
         A full ring drops all that it holds. Dropping one block at a time would leave a slow decoder

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from lorafast.errors import RadioError
 from lorafast.phy import Phy
-from lorafast.radio.drivers.device import Verdict
+from lorafast.radio.drivers.device import BurstOutcome
 
 
 class TransmitError(RadioError):
@@ -24,9 +24,9 @@ class TransmitError(RadioError):
         return type(self), (self.reason, str(self))
 
 
-def spoilt(event: Verdict) -> TransmitError:
+def spoilt(event: BurstOutcome) -> TransmitError:
     """The error for what a device reported of a burst."""
-    if event is Verdict.LATE:
+    if event is BurstOutcome.LATE:
         return TransmitError("too_late", "a burst reached the radio after its time")
     return TransmitError(
         "underflow", "the radio ran out of samples in the middle of a burst; is the host busy?"

@@ -8,7 +8,7 @@ from contextlib import suppress
 import numpy as np
 
 from lorafast.radio.clock import SampleClock
-from lorafast.radio.drivers.device import TX_AMPLITUDE, Samples, TxPort, Verdict
+from lorafast.radio.drivers.device import TX_AMPLITUDE, BurstOutcome, IqBuffer, TxPort
 from lorafast.radio.sending.burst import Burst, TransmitError, spoilt
 from lorafast.transmitter import Waveform
 
@@ -84,7 +84,7 @@ class Keying:
             )
         self._write(self._padding(), last=True)
 
-    def _padding(self) -> Samples:
+    def _padding(self) -> IqBuffer:
         least = math.ceil(_PAD_S * self._port.rate)
         return np.zeros(least + -(self._written + least) % self._port.granule, np.complex64)
 
@@ -98,7 +98,7 @@ class Keying:
                 "too_late", "a burst was not ready in time, and was not sent; is the host busy?"
             )
 
-    def _write(self, samples: Samples, last: bool) -> None:
+    def _write(self, samples: IqBuffer, last: bool) -> None:
         deadline = self._deadline()
         while len(samples):
             if self._cancel.is_set():
@@ -129,7 +129,7 @@ class Keying:
         """A spoilt burst may still be acknowledged: hear the device out, so as not to blame the next one."""
         deadline = self._deadline(self._burst.airtime_s + self._port.delay_s)
         fault = None
-        while (event := self._port.event(_POLL_S)) is not Verdict.ACK:
+        while (event := self._port.event(_POLL_S)) is not BurstOutcome.ACK:
             fault = fault or event
             if time.monotonic() > deadline and not fault:
                 raise TransmitError("unacknowledged", "the radio did not confirm the end of a burst")

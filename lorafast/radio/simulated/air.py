@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lorafast.radio.drivers.device import Samples
+from lorafast.radio.drivers.device import IqBuffer
 
 # A burst is kept this long after its end, for a radio whose reader is behind.
 _KEPT_S = 10.0
@@ -21,7 +21,7 @@ class _Emission(NamedTuple):
     first: int
     rate: float
     freq: float
-    samples: Samples
+    samples: IqBuffer
 
     @property
     def start_s(self) -> float:
@@ -36,7 +36,7 @@ _lock = threading.Lock()
 _emissions: list[_Emission] = []
 
 
-def emit(burst_s: float | None, first: int, rate: float, freq: float, samples: Samples) -> _Emission | None:
+def emit(burst_s: float | None, first: int, rate: float, freq: float, samples: IqBuffer) -> _Emission | None:
     """Send from sample `first` of a burst that starts at `burst_s`, or else now. None if that is past."""
     with _lock:
         now = time.monotonic()
@@ -47,7 +47,7 @@ def emit(burst_s: float | None, first: int, rate: float, freq: float, samples: S
     return emission
 
 
-def add_heard(buffer: Samples, start_s: float, rate: float, center: float) -> None:
+def add_heard(buffer: IqBuffer, start_s: float, rate: float, center: float) -> None:
     """Add to `buffer` what a radio at `center` hears from `start_s` on."""
     end_s = start_s + len(buffer) / rate
     with _lock:
@@ -59,7 +59,7 @@ def add_heard(buffer: Samples, start_s: float, rate: float, center: float) -> No
             buffer += _interpolated(emission.samples, seconds * emission.rate - emission.first) * carrier
 
 
-def _interpolated(samples: Samples, positions: NDArray[Any]) -> NDArray[Any]:
+def _interpolated(samples: IqBuffer, positions: NDArray[Any]) -> NDArray[Any]:
     """Straight lines between the samples, and to zero outside, so that the parts of a burst add up."""
     low, high = max(0, math.floor(positions[0])), min(len(samples), math.ceil(positions[-1]) + 1)
     values = np.concatenate([[0], samples[low:high], [0]])

@@ -7,7 +7,7 @@ import numpy as np
 
 from lorafast.channels import Channel, fits, offset_of
 from lorafast.phy import Phy
-from lorafast.radio.drivers.device import Samples
+from lorafast.radio.drivers.device import IqBuffer
 from lorafast.transmitter import Waveform
 
 # Frames above this spreading factor last a second or more, so they are made only if no other is wanted.
@@ -48,7 +48,7 @@ class Chatter:
         self._random = np.random.default_rng(seed)
         self._number = self._start = self._end = 0
 
-    def add_to(self, buffer: Samples, position: int) -> None:
+    def add_to(self, buffer: IqBuffer, position: int) -> None:
         """Add the traffic to the samples from `position` on. Positions must follow each other."""
         stop = position + len(buffer)
         while self._channels:

@@ -10,7 +10,7 @@ import time
 import numpy as np
 
 from lorafast import _checks
-from lorafast.radio.drivers.device import TX_AMPLITUDE, Device, Finding, Read, Samples, TxPort, Verdict
+from lorafast.radio.drivers.device import TX_AMPLITUDE, BurstOutcome, Device, Finding, IqBuffer, Read, TxPort
 from lorafast.radio.drivers.gains import Gain, GivenGain, by_stage, overall
 from lorafast.radio.drivers.intervals import Interval
 from lorafast.radio.drivers.settings import DeviceSettings
@@ -52,10 +52,10 @@ class _SimTx(TxPort):
     def __init__(self, rate: float, loss_db: float) -> None:
         self.rate, self._loss_db = rate, loss_db
         self.epoch_s = 0.0
-        self._held: list[Samples] = []
+        self._held: list[IqBuffer] = []
         self._written, self._end_s = 0, 0.0
         self._burst_s: float | None = None
-        self._verdict: tuple[float, Verdict] | None = None
+        self._verdict: tuple[float, BurstOutcome] | None = None
 
     def tune(self, freq: float, gain: Gain) -> tuple[float, float]:
         assert isinstance(gain, float | int), "it has no stages"
@@ -64,7 +64,7 @@ class _SimTx(TxPort):
         self._scale = np.float32(math.sqrt(power) / TX_AMPLITUDE)
         return freq, gain
 
-    def write(self, samples: Samples, tick: int | None, first: bool, last: bool, timeout_s: float) -> int:
+    def write(self, samples: IqBuffer, tick: int | None, first: bool, last: bool, timeout_s: float) -> int:
         if first:
             self._held, self._written, self._verdict = [], 0, None
             self._burst_s = None if tick is None else self.epoch_s + tick / self.rate
@@ -84,13 +84,13 @@ class _SimTx(TxPort):
         first = self._written - len(samples)
         emission = air.emit(self._burst_s, first, self.rate, self._freq, samples)
         if emission is None:
-            self._verdict = (0.0, Verdict.UNDERFLOW if first else Verdict.LATE)
+            self._verdict = (0.0, BurstOutcome.UNDERFLOW if first else BurstOutcome.LATE)
             return
         self._burst_s, self._end_s = emission.burst_s, emission.end_s
         if last:
-            self._verdict = (self._end_s, Verdict.ACK)
+            self._verdict = (self._end_s, BurstOutcome.ACK)
 
-    def event(self, timeout_s: float) -> Verdict | None:
+    def event(self, timeout_s: float) -> BurstOutcome | None:
         due_s, event = self._verdict or (math.inf, None)
         wait_s = due_s - time.monotonic()
         time.sleep(min(max(wait_s, 0.0), timeout_s))
@@ -132,7 +132,7 @@ class SimDevice(Device):
         if self.tx:
             self.tx.epoch_s = self._epoch_s
 
-    def read(self, buffer: Samples) -> Read:
+    def read(self, buffer: IqBuffer) -> Read:
         position, self._position = self._position, self._position + len(buffer)
         time.sleep(max(0.0, self._epoch_s + self._position / self._rate - time.monotonic()))
         self._random.standard_normal(dtype=np.float32, out=buffer.view(np.float32))

@@ -4,7 +4,15 @@ import time
 from contextlib import suppress
 from typing import Any, ClassVar
 
-from lorafast.radio.drivers.device import BLOCK_S, READ_TIMEOUT_S, Device, Fault, Read, Samples, driver_errors
+from lorafast.radio.drivers.device import (
+    BLOCK_S,
+    READ_TIMEOUT_S,
+    Device,
+    Fault,
+    IqBuffer,
+    Read,
+    driver_errors,
+)
 from lorafast.radio.drivers.gains import GivenGain, by_stage, overall
 from lorafast.radio.drivers.intervals import Interval, least_from, nearest_in
 from lorafast.radio.drivers.settings import DeviceSettings, offered
@@ -158,7 +166,7 @@ class SoapyDevice(Device):
         self._tune_receiver()
         self._start_receiver()
 
-    def read(self, buffer: Samples) -> Read | Fault:
+    def read(self, buffer: IqBuffer) -> Read | Fault:
         with driver_errors("read"), self._turns.receiving() as interrupted:
             return Fault.PAUSE if interrupted else self._read(buffer)
 

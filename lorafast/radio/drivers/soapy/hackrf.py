@@ -9,7 +9,7 @@ from collections import deque
 
 import numpy as np
 
-from lorafast.radio.drivers.device import Fault, Read, Samples, Verdict
+from lorafast.radio.drivers.device import BurstOutcome, Fault, IqBuffer, Read
 from lorafast.radio.drivers.gains import Gain, by_stage, overall
 from lorafast.radio.drivers.soapy.device import SoapyDevice
 from lorafast.radio.drivers.soapy.side import Side
@@ -66,12 +66,12 @@ class _HackRfTx(SoapyTx):
         """What is left of a burst that was cut short would go out in front of the next."""
         self._side.close()
 
-    def write(self, samples: Samples, tick: int | None, first: bool, last: bool, timeout_s: float) -> int:
+    def write(self, samples: IqBuffer, tick: int | None, first: bool, last: bool, timeout_s: float) -> int:
         taken = super().write(samples, tick, first, last, timeout_s)
         # The driver notes that it sent zeros for want of samples. Before the first write, that is no fault.
         status = self._side.handle.readStreamStatus(self._side.stream, 0).ret
         if status == self._side.soapy.SOAPY_SDR_UNDERFLOW and not first:
-            raise spoilt(Verdict.UNDERFLOW)
+            raise spoilt(BurstOutcome.UNDERFLOW)
         return taken
 
 
@@ -125,7 +125,7 @@ class HackRf(SoapyDevice):
         super().start()
         self.buffer_size = self._rx.mtu
 
-    def _read(self, buffer: Samples) -> Read | Fault:
+    def _read(self, buffer: IqBuffer) -> Read | Fault:
         read = super()._read(self._bytes)
         if read is Fault.OVERFLOW or (isinstance(read, Read) and self._is_stale()):
             # The queue holds old samples now, from which the host's clock could not measure the gap.

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 
-from lorafast.radio.drivers.device import Samples, TxPort, Verdict, driver_errors
+from lorafast.radio.drivers.device import BurstOutcome, IqBuffer, TxPort, driver_errors
 from lorafast.radio.drivers.gains import Gain, by_stage, overall
 from lorafast.radio.drivers.intervals import Interval
 from lorafast.radio.drivers.settings import DeviceSettings
@@ -64,9 +64,9 @@ class SoapyTx(TxPort):
         self.freqs = Interval(min(band.low for band in bands), max(band.high for band in bands))
         self._freq: float | None = None
         self._verdicts = {
-            side.soapy.SOAPY_SDR_TIME_ERROR: Verdict.LATE,
-            side.soapy.SOAPY_SDR_UNDERFLOW: Verdict.UNDERFLOW,
-            side.soapy.SOAPY_SDR_CORRUPTION: Verdict.UNDERFLOW,
+            side.soapy.SOAPY_SDR_TIME_ERROR: BurstOutcome.LATE,
+            side.soapy.SOAPY_SDR_UNDERFLOW: BurstOutcome.UNDERFLOW,
+            side.soapy.SOAPY_SDR_CORRUPTION: BurstOutcome.UNDERFLOW,
         }
 
     def start(self, stream_args: dict[str, str]) -> None:
@@ -109,7 +109,7 @@ class SoapyTx(TxPort):
     def _unkey(self) -> None:
         self._side.deactivate()
 
-    def write(self, samples: Samples, tick: int | None, first: bool, last: bool, timeout_s: float) -> int:
+    def write(self, samples: IqBuffer, tick: int | None, first: bool, last: bool, timeout_s: float) -> int:
         side, soapy = self._side, self._side.soapy
         if not side.is_active:
             self._key()
@@ -125,7 +125,7 @@ class SoapyTx(TxPort):
             raise spoilt(self._verdicts[code])
         return 0 if code == soapy.SOAPY_SDR_TIMEOUT else side.checked(code)
 
-    def event(self, timeout_s: float) -> Verdict | None:
+    def event(self, timeout_s: float) -> BurstOutcome | None:
         status = self._side.handle.readStreamStatus(self._side.stream, round(timeout_s * 1e6))
         ended = status.ret == 0 and status.flags & self._side.soapy.SOAPY_SDR_END_BURST
-        return Verdict.ACK if ended else self._verdicts.get(status.ret)
+        return BurstOutcome.ACK if ended else self._verdicts.get(status.ret)

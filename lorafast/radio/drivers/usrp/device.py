@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lorafast.radio.drivers.device import READ_TIMEOUT_S, Device, Fault, Read, Samples, driver_errors
+from lorafast.radio.drivers.device import READ_TIMEOUT_S, Device, Fault, IqBuffer, Read, driver_errors
 from lorafast.radio.drivers.gains import GivenGain, by_stage, overall
 from lorafast.radio.drivers.settings import DeviceSettings, offered
 from lorafast.radio.drivers.usrp import library, references
@@ -127,7 +127,7 @@ class Usrp(Device):
         command.stream_now = True
         self._streamer.issue_stream_cmd(command)
 
-    def read(self, buffer: Samples) -> Read | Fault:
+    def read(self, buffer: IqBuffer) -> Read | Fault:
         with driver_errors("read"):
             length = self._streamer.recv(buffer[np.newaxis], self._metadata, READ_TIMEOUT_S)
             code = self._metadata.error_code.name

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from lorafast.radio.drivers.device import Samples, TxPort, Verdict, driver_errors
+from lorafast.radio.drivers.device import BurstOutcome, IqBuffer, TxPort, driver_errors
 from lorafast.radio.drivers.gains import Gain, by_stage, overall
 from lorafast.radio.drivers.intervals import Interval
 from lorafast.radio.drivers.settings import DeviceSettings, offered
@@ -16,12 +16,12 @@ _MIXER_REACH_HZ = 5e6
 _MIXER_MISS_HZ = 1e3
 # The events that end or spoil a burst. A sequence error means that the transport dropped part of it.
 _VERDICTS = {
-    "burst_ack": Verdict.ACK,
-    "time_error": Verdict.LATE,
-    "underflow": Verdict.UNDERFLOW,
-    "underflow_in_packet": Verdict.UNDERFLOW,
-    "seq_error": Verdict.UNDERFLOW,
-    "seq_error_in_packet": Verdict.UNDERFLOW,
+    "burst_ack": BurstOutcome.ACK,
+    "time_error": BurstOutcome.LATE,
+    "underflow": BurstOutcome.UNDERFLOW,
+    "underflow_in_packet": BurstOutcome.UNDERFLOW,
+    "seq_error": BurstOutcome.UNDERFLOW,
+    "seq_error_in_packet": BurstOutcome.UNDERFLOW,
 }
 
 
@@ -89,7 +89,7 @@ class UsrpTx(TxPort):
                 self._usrp.set_tx_gain(value, name, self._port)
             return self._usrp.get_tx_freq(self._port), self._usrp.get_tx_gain(self._port)
 
-    def write(self, samples: Samples, tick: int | None, first: bool, last: bool, timeout_s: float) -> int:
+    def write(self, samples: IqBuffer, tick: int | None, first: bool, last: bool, timeout_s: float) -> int:
         metadata = self._uhd.types.TXMetadata()
         metadata.start_of_burst, metadata.end_of_burst, metadata.has_time_spec = first, last, tick is not None
         if tick is not None:
@@ -97,7 +97,7 @@ class UsrpTx(TxPort):
         with driver_errors("transmit"):
             return int(self._streamer.send(samples[np.newaxis], metadata, timeout_s))
 
-    def event(self, timeout_s: float) -> Verdict | None:
+    def event(self, timeout_s: float) -> BurstOutcome | None:
         message = self._uhd.types.TXAsyncMetadata()
         with driver_errors("transmit"):
             heard = self._streamer.recv_async_msg(message, timeout_s)
