@@ -43,13 +43,12 @@ class Connection:
         self._in_use = threading.Lock()
         self.device: Device | None = None
         self.channels = settings.channels
-        self._tuning: tuning.Tuning
         bands = tuning.bands_of(settings.channels, ppm)
         with self._opening() as device:
             self.rate = self._choose_rate(device, bands)
             self._aim(device, bands)
             if settings.receives:
-                self.center = device.tune(*self._tuning, self._width)
+                self.center = self._tune(device)
                 self._keep_channels_that_fit(device.analog_bw)
             elif device.tx is None:
                 raise RadioError("this radio cannot transmit")
@@ -108,6 +107,9 @@ class Connection:
         whole = min(self.rate, analog_bw)
         self._width = tuning.width_needed(sampled, center + lo_offset) if sampled and not searches else whole
 
+    def _tune(self, device: Device) -> float:
+        return device.tune(self._tuning.center, self._tuning.lo_offset, self._width)
+
     def _keep_channels_that_fit(self, analog_bw: float | None) -> None:
         where = f"{self.rate / 1e6:g} MS/s around {self.center / 1e6:g} MHz"
         sampled = tuple(c for c in self.settings.channels if fits(c, self.rate, self.center))
@@ -164,7 +166,7 @@ class Connection:
     def reopen(self) -> None:
         """Open and start the device as it was."""
         with self._opening() as device:
-            rate, center = device.set_rate(self._rate_asked), device.tune(*self._tuning, self._width)
+            rate, center = device.set_rate(self._rate_asked), self._tune(device)
             if abs(rate / self.rate - 1) > _SAME_RATE or abs(center - self.center) > rate * _SAME_CENTER:
                 raise RadioError(f"it came back with {rate / 1e6:g} MS/s around {center / 1e6:g} MHz")
             device.start()

@@ -112,14 +112,15 @@ def test_after_a_burst_it_receives_new_samples_as_it_was_set(hackrf, stand_in, h
         burst = radio.send(b"between", freq=869.525e6).wait()
         packets += radio.listen(radio.now_s - packets[-1].end_s + 0.5)
         assert radio.stats.overflows == 0 and radio.stats.lost_samples > burst.airtime_s * SLOW
+        radio.send(b"again").wait()
     good = [packet for packet in packets if packet.crc_ok]
     numbers = [packet.payload[0] for packet in good]
     assert numbers == sorted(set(numbers)) and sum(packet.end_s > burst.start_s for packet in good) > 5
     assert [packet.end_s for packet in good] == pytest.approx([ends_s[k] for k in numbers], abs=0.1)
     assert [packet.payload for packet in sent(stand_in, 0, SLOW)] == [b"between"]
-    told = [stand_in[f"rx_{what}"] for what in ("freq", "amp", "bias")]
+    told = [stand_in[f"rx_{what}"][:2] for what in ("freq", "amp", "bias")]
     assert told == [[radio.center] * 2, [1, 1], [1, 1]]
-    assert (stand_in["tx_amp"], stand_in["bias_tee"][-1]) == ([0], 0)
+    assert (stand_in["tx_amp"], stand_in["bias_tee"][-1]) == ([0, 0], 0)
 
 
 @pytest.mark.slow

@@ -59,6 +59,14 @@ def test_it_hears_itself_at_the_time_and_level_asked_for(hear):
     assert packet.snr_db == pytest.approx(5, abs=1)
 
 
+def test_the_whole_band_is_searched_around_the_center_that_was_given(hear):
+    with Radio(QUIET, channels="auto", sf=7, bw=125e3, center=868.4e6) as radio:
+        assert (radio.rate, radio.center) == (2.5e6, 868.4e6)
+        radio.send(b"anywhere", freq=868.777e6)
+        [packet] = hear(radio)
+    assert (packet.payload, packet.freq_hz) == (b"anywhere", pytest.approx(868.777e6, abs=500))
+
+
 def test_a_sender_whose_crystal_is_fast_is_made_as_much_slower(hear):
     with Radio(QUIET, freq=868.1e6, sf=7) as hearer, Radio(QUIET, direction="tx", ppm=20) as sender:
         first_s = sender.now_s + 0.25

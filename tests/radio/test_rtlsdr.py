@@ -41,7 +41,7 @@ def test_a_plan_needs_no_other_setting(dongle, stand_in):
     assert numbers(listen(dongle, plan="meshtastic:EU_868", duration=0.5)) == [0]
 
 
-@pytest.mark.parametrize("ppm", [-57.5])
+@pytest.mark.parametrize("ppm", [-57.5, "auto"])
 def test_the_crystal_is_corrected_in_software(dongle, stand_in, hear, ppm):
     stand_in.set(ppm=-57.5)
     stand_in.play(4, 0.1, FREQ)
@@ -123,6 +123,17 @@ def test_a_dongle_that_is_pulled_out_is_missed_and_taken_back(dongle, stand_in, 
         assert radio.stats.reopens == 1
     assert packet.end_s == pytest.approx(ends_s[packet.payload[0]], abs=0.1)
     assert stand_in["bias_tee"] == [1, 0, 1, 0]
+
+
+@pytest.mark.slow
+def test_soapy_falls_silent_when_the_dongle_is_pulled_out_and_that_is_said(
+    soapy_dongle, stand_in, until, caplog
+):
+    with Radio(soapy_dongle, channels=SF7) as radio:
+        stand_in.set(dongles=0)
+        until(lambda: "is it unplugged" in caplog.text)
+        stand_in.set(dongles=1)
+        until(lambda: radio.stats.reopens)
 
 
 @pytest.mark.slow

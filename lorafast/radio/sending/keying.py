@@ -12,6 +12,7 @@ from lorafast.radio.drivers.device import TX_AMPLITUDE, BurstOutcome, IqBuffer, 
 from lorafast.radio.sending.burst import Burst, TransmitError, spoilt
 from lorafast.transmitter import Waveform
 
+# As much as the Receiver corrects.
 MAX_PPM = 1000
 # Zeros on each side, while the amplifier settles and the interpolators empty.
 _PAD_S = 1e-3

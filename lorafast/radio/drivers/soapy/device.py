@@ -195,11 +195,11 @@ class SoapyDevice(Device):
     def close(self) -> None:
         if self._handle is None:
             return
-        self._rx.close()
-        self._tx.close()
         with suppress(RuntimeError):
             if self._bias_tee:
                 self._handle.writeSetting(self._bias_tee, "false")
+        self._rx.close()
+        self._tx.close()
         # Before 0.8 the bindings have no `close`, and let go with the last reference.
         with suppress(RuntimeError, AttributeError):
             self._handle.close()

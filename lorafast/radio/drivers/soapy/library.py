@@ -68,8 +68,8 @@ def _why_not(soapy: Any, args: str, cause: str) -> str:
         return f"SoapySDR has no module for {driver} (it has {working}){broken}: {_module_advice(driver)}"
     if modules.get(driver or ""):
         return f"its module does not load ({modules[driver or '']})"
-    access = f"for permission, {rtl2832.PERMISSION_ADVICE}" if driver == "rtlsdr" else "and its udev rules"
-    return f"`lorafast radios` lists what SoapySDR sees: check the cable and the arguments; {access}"
+    rules = rtl2832.PERMISSION_ADVICE if driver == "rtlsdr" else "install the radio's udev rules"
+    return f"check the cable, and `lorafast radios` for what SoapySDR sees; without permission, {rules}"
 
 
 def make(soapy: Any, args: str) -> Any:

@@ -1,6 +1,7 @@
 """An RTL-SDR behind SoapyRTLSDR 0.3.3."""
 
 import math
+import time
 
 from lorafast.radio.drivers import rtl2832
 from lorafast.radio.drivers.gains import GivenGain
@@ -8,6 +9,8 @@ from lorafast.radio.drivers.soapy.device import SoapyDevice
 
 # The driver's own queue: a second or more.
 _BUFFERS = 160
+# Its thread has begun the transfers within this. Before, it would miss a stop, and the driver would hang.
+_BEGUN_S = 0.1
 
 
 class SoapyRtlSdr(SoapyDevice):
@@ -15,6 +18,7 @@ class SoapyRtlSdr(SoapyDevice):
     _usual_rates = rtl2832.RATES
     # Its stamps only count what arrived, and up to 0.3.3 in bytes, so that each buffer seems to follow a gap.
     _keeps_time = False
+    _begun_s = 0.0
 
     @property
     def _tuner(self) -> rtl2832.Tuner:
@@ -46,3 +50,11 @@ class SoapyRtlSdr(SoapyDevice):
             "asyncBuffs": rtl2832.TRANSFERS,
         }
         return {name: str(size) for name, size in sizes.items()}
+
+    def _start_receiver(self) -> None:
+        super()._start_receiver()
+        self._begun_s = time.monotonic() + _BEGUN_S
+
+    def close(self) -> None:
+        time.sleep(max(0.0, self._begun_s - time.monotonic()))
+        super().close()
