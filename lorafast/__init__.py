@@ -22,6 +22,7 @@ if _TYPE_CHECKING:
     from lorafast.pipeline.decoding import decode
     from lorafast.radio import Radio, listen
     from lorafast.receiver import Receiver
+    from lorafast.survey.scanning import scan
     from lorafast.transmitter import modulate
 
 __all__ = [
@@ -39,6 +40,7 @@ __all__ = [
     "listen",
     "modulate",
     "plan",
+    "scan",
     "stages",
 ]
 
@@ -56,6 +58,7 @@ _HOMES = {
     "listen": "radio",
     "modulate": "transmitter",
     "plan": "networks",
+    "scan": "survey.scanning",
 }
 
 

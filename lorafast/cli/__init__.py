@@ -57,7 +57,6 @@ class _Commands(click.Group):
         self, ctx: click.Context, args: list[str]
     ) -> tuple[str | None, click.Command | None, list[str]]:
         name, command, words = super().resolve_command(ctx, args)
-        ctx.meta["lorafast.arguments"] = list(words)
         return name, command, repeats.merged(command, words) if command else words
 
     def invoke(self, ctx: click.Context) -> Any:

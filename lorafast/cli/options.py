@@ -166,21 +166,6 @@ def as_flags(settings: dict[str, Any]) -> list[tuple[str, str]]:
     ]
 
 
-def names_a_radio(source: str) -> bool:
-    """Every radio's name has a colon, so a plain file is decoded without loading the drivers."""
-    if ":" not in source:
-        return False
-    from lorafast.radio.sources import is_radio
-
-    return is_radio(source)
-
-
-def ignore_radio_flags(radio: dict[str, Any]) -> None:
-    if radio:
-        names = ", ".join(name for name, _ in as_flags(radio))
-        messages.say(f"warning: only a radio has a use for {names}")
-
-
 def flag(*names: str, **settings: Any) -> click.Option:
     return click.Option(names, **settings)
 
@@ -306,19 +291,6 @@ frame_options = group(
     ],
 )
 """`frame`: a Phy, and the LEN of --implicit or None."""
-
-radio_options = group(
-    "radio",
-    dict,
-    [
-        flag("--gain", type=DB, help="The radio's gain."),
-        flag("--antenna", metavar="NAME", help="The radio's antenna port."),
-        flag("--port", type=click.IntRange(0), metavar="N", help="Which of the radio's RF chains."),
-        flag("--clock-source", metavar="NAME", help="The radio's frequency reference, like external."),
-        flag("--time-source", metavar="NAME", help="The radio's time reference, like gpsdo."),
-    ],
-)
-"""`radio`: a dict of those given of gain, antenna, port, clock_source and time_source."""
 
 duty_cycle_option: Decorator = click.option(
     "--duty-cycle", type=SHARE, help="Largest share of time on the air, like 1% or 0.01."

@@ -2,7 +2,6 @@
 
 import os
 import re
-import shlex
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -11,9 +10,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from lorafast._engine.threads import usable_cores
 from lorafast._text import counted, with_prefix
 from lorafast.channels import Channel
-from lorafast.cli import messages, options, signals, summary, wording
+from lorafast.cli import messages, signals, summary, wording
 from lorafast.cli.commentary import Commentary, crystal
 from lorafast.cli.radio_flags import as_radio_flags
 from lorafast.cli.sinks import SinkFlags, open_sinks, serve_on
@@ -23,8 +23,9 @@ from lorafast.pipeline.loop import Run
 from lorafast.pipeline.playback import Playback
 from lorafast.pipeline.sink import Sink
 from lorafast.pipeline.source import Source, Status
-from lorafast.recordings import Recording, open_recordings
+from lorafast.recordings import Recording
 from lorafast.recordings.annotations import check_annotatable
+from lorafast.recordings.opening import WrongFormat, open_recordings
 from lorafast.recordings.sigmf import files_of
 
 # The radio's settings that `scan` has no use for.
@@ -70,9 +71,7 @@ class Job:
             status, _ = _pour(run, source)
             losses = wording.losses(radio.stats, radio.rate)
         tuned = as_radio_flags({name: value for name, value in settings.items() if name not in _FOR_SENDING})
-        scan = summary.scan_command(word, options.given(rate=radio.rate, center=radio.center))
-        scan = " ".join([scan, *map(shlex.quote, tuned)])
-        steps = self._advice(word, commentary.excerpt, status, scan=scan)
+        steps = summary.advice(word, commentary.excerpt, status.stats, channels=self.channels, radio=tuned)
         _conclude(run, source, status, losses, steps)
 
     def from_recordings(self, cluster: str | None) -> None:
@@ -84,7 +83,7 @@ class Job:
         with ExitStack() as stack:
             whole = [playback.recording for playback in playbacks]
             sinks = open_sinks(stack, self.flags, playbacks[0].origin, self.channels, recordings=whole)
-            commentary = Commentary()
+            commentary = Commentary(savings=self._savings)
             run = Run([commentary, *sinks, *self.services], self.interpreter, self.plans)
             sources = playbacks if cluster is None else self._on_cluster(recordings, cluster)
             for source, recording in zip(sources, recordings, strict=False):
@@ -105,21 +104,19 @@ class Job:
             f"decoded in {time.perf_counter() - began:.2f} s" if recording.samples and not interrupt else ""
         )
         word = "-" if recording.path is None else recording.name
-        scan = summary.scan_command(word, self.samples)
-        if live:
-            steps = self._advice(word, commentary.excerpt, status, scan=scan, pipe=recording)
-        else:
-            steps = () if interrupt else self._advice(word, recording, status, scan=scan)
-        _conclude(run, source, status, speed, steps)
+        samples, pipe = (commentary.excerpt, recording) if live else (recording, None)
+        steps = summary.advice(word, samples, status.stats, channels=self.channels, pipe=pipe)
+        _conclude(run, source, status, speed, () if interrupt and not live else steps)
         # A signal is the usual way to end a pipe, but leaves a file unfinished.
         if interrupt and not live:
             raise interrupt
         return interrupt is not None
 
-    def _advice(self, word: str, samples: Any, status: Status, **more: Any) -> Iterable[str]:
-        return summary.advice(
-            word, samples, status.stats, channels=self.channels, settings=self.decoding, **more
-        )
+    def _savings(self, load: float) -> str:
+        from lorafast.radio.receiving.pace import advice
+
+        cores = usable_cores()
+        return advice(self.channels, load, self.decoding.get("threads", cores), cores)
 
     def _on_cluster(self, recordings: list[Recording], cluster: str) -> Iterator[Source]:
         from lorafast.pipeline.chunks import sources_on
@@ -141,8 +138,7 @@ class Job:
         first_words: dict[Path | None, str] = {}
         for word in self.words:
             with self._carrying_on():
-                _refuse_unknown_kind(word)
-                recordings = open_recordings(word, **self.samples)
+                recordings = _recordings_in(word, self.samples)
                 if self.flags.record is not None and len(recordings) > 1:
                     raise ValueError(f"{word} holds several recordings, and --record keeps one")
                 for recording in recordings:
@@ -169,13 +165,17 @@ class Job:
             check_annotatable(recording)
 
 
-def _refuse_unknown_kind(word: str) -> None:
+def _recordings_in(word: str, samples: dict[str, Any]) -> list[Recording]:
     """A word that is no file, and looks like an address or a radio's name, is told which sources exist."""
     if _NO_FILE_NAME.match(word) and not os.path.lexists(word):
         raise LorafastError(
             f"{word}: a source is a file, - for stdin, or a radio: rtlsdr:[SERIAL], rtl_tcp:HOST:PORT,"
             " uhd:ARGS, soapy:ARGS or sim:. For any other, pipe its samples to stdin"
         )
+    try:
+        return open_recordings(word, **samples)
+    except WrongFormat as error:
+        raise summary.refusal(error) from None
 
 
 def _pour(run: Run, source: Source, file: str | None = None) -> tuple[Status, KeyboardInterrupt | None]:

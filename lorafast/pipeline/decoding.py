@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lorafast.channels import Channels
+from lorafast.channels import Channels, as_channels
 from lorafast.packet import Packet
 from lorafast.pipeline.playback import Playback
 from lorafast.pipeline.selection import with_channels
 from lorafast.receiver import Receiver
-from lorafast.recordings import open_recording
+from lorafast.recordings.opening import open_recordings
 
 
 def decode(
@@ -33,8 +33,10 @@ def decode(
     of Channel apply to every channel.
     """
     settings = with_channels(settings | {"channels": channels})
+    settings["channels"] = as_channels(settings["channels"])
     if isinstance(source, str | os.PathLike):
-        return list(Playback(open_recording(source, rate=rate, center=center, format=format), **settings))
+        recordings = open_recordings(source, rate=rate, center=center, format=format)
+        return [packet for recording in recordings for packet in Playback(recording, **settings)]
     if rate is None:
         raise ValueError("rate is needed with an array: pass its samples per second")
     if format is not None:

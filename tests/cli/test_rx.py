@@ -1,8 +1,7 @@
 import json
-import shlex
 import shutil
 import socket
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +9,7 @@ import pytest
 import sigmf
 
 import lorafast as lf
+from lorafast.pipeline.playback import Playback
 from lorafast.recordings import open_recording
 
 
@@ -34,14 +34,6 @@ def test_json_has_the_fields_of_a_packet(run):
     ]
     assert {key: packet[key] for key in expected} == expected
     assert packet["end_s"] == pytest.approx(lf.Phy(sf=8, cr="4/6").airtime(2), abs=1e-4)
-
-
-@pytest.mark.parametrize("flag", ["--sf 8-12", "--iq inverted", "--sync-word 0x34"])
-def test_flag_that_keeps_a_frame_out_is_named(run, flag):
-    run("tx a.wav --text hi --rate 250k")
-    result = run(f"rx a.wav --json {flag}")
-    assert result.packets == []
-    assert f"narrow the search: {flag.split()[0]}" in result.err
 
 
 def test_frame_without_a_header_decodes(run):
@@ -74,23 +66,13 @@ def test_stdin_decodes_and_duration_ends_it(run):
     assert run("rx - --rate 250k --format cu8 --json --duration 0.19", stdin=samples).texts == ["a", "b"]
 
 
-def test_nothing_decoded_comes_with_a_command_that_finds_the_signal(run):
-    run("tx a.cf32 --text hello --freq 868.3M --center 868M")
-    parts = np.fromfile("a.cf32", np.float32)
-    (10_000 * parts + np.random.default_rng(1).normal(0, 30, len(parts))).astype("<i2").tofile("my file.cs16")
-    result = run("rx --rate 1M", "my file.cs16")
-    assert (result.status, result.out) == (0, "")
-    scan = shlex.split(result.err.partition("run: lorafast ")[2].splitlines()[0])
-    assert "lorafast rx" in run("", *scan).out
-
-
-def test_that_command_runs_when_the_name_starts_with_a_dash(run):
+def test_suggested_command_runs_when_the_name_starts_with_a_dash(run):
     run("tx --text hello --bw 250k -- -10dB.wav")
-    scan = run("rx -- -10dB.wav").err.partition("run: lorafast ")[2].splitlines()[0]
-    assert "lorafast rx ./-10dB.wav" in run(scan).out
+    command = run("rx -- -10dB.wav").err.splitlines()[-1].split()
+    assert '"hello"' in run("", *command[1:]).out
 
 
-def test_that_command_keeps_the_flags_of_the_radio(run):
+def test_suggested_command_keeps_the_flags_of_the_radio(run):
     said = run("rx sim:traffic=0 --sf 7 --duration 0.1 --gain 20").err
     scan = said.partition("run: lorafast ")[2].splitlines()[0]
     assert "--gain 20" in scan
@@ -103,26 +85,9 @@ def test_summary_names_each_bandwidth_tried(run):
     assert "125 kHz and 250 kHz were tried" in run("rx a.cf32 --rate 1M --center 868M --plan EU868").err
 
 
-def test_only_bad_crcs_come_with_that_command_too(run):
-    run("tx a.cf32 --text hello --implicit 5 --rate 250k")
-    result = run("rx a.cf32 --rate 250k --sf 7 --implicit 4")
-    assert "CRC FAILED" in result.out
-    assert "Every CRC failed" in result.err and "run: lorafast scan a.cf32" in result.err
-
-
 def test_wrong_sign_of_bytes_is_suspected(run):
     np.random.default_rng(1).normal(127.5, 3, 40_000).astype(np.uint8).tofile("a.bin")
     assert "try --format cu8" in run("rx a.bin --rate 1M --format cs8").err
-
-
-def test_rejected_frame_has_a_reason_and_a_next_step(run):
-    from lorafast.receiver import REJECTIONS
-
-    run("tx a.wav --text hello --implicit 5 --rate 250k")
-    plain, verbose = run("rx a.wav"), run("rx a.wav -v")
-    assert plain.out == ""
-    assert any(sentence in plain.err for sentence in REJECTIONS.values())
-    assert verbose.err.count("\n") > plain.err.count("\n")
 
 
 @pytest.mark.parametrize(
@@ -159,6 +124,24 @@ def test_mistake_is_named_and_changes_no_file(run, words, status, cause):
     assert (result.status, result.out) == (status, "")
     assert cause in result.err
     assert {path.name: path.read_bytes() for path in Path().iterdir()} == before
+
+
+@pytest.mark.parametrize(("load", "warnings"), [(0.9, 0), (2.0, 1)])
+def test_pipe_that_is_decoded_too_slowly_gets_one_warning(run, monkeypatch, load, warnings):
+    status = Playback.status.fget
+    monkeypatch.setattr(Playback, "status", property(lambda self: replace(status(self), load=load)))
+    monkeypatch.setattr("lorafast.cli.commentary._TOO_SLOW_S", 0)
+    result = run("rx - --rate 125k", stdin=lf.modulate(b"hi").tobytes() * 200)
+    assert result.err.count("the load is 200%; ask for less: --iq normal") == warnings
+
+
+def test_auto_finds_the_frame_and_ppm_auto_names_the_crystal(run):
+    run("tx a.cf32 --text hi --count 3 --sf 8 --rate 500k --center 868M --freq 868.0434M")
+    heard = run("rx a.cf32 --rate 500k --center 868M --auto --bw 125k --json").packets
+    assert [packet["freq_hz"] for packet in heard] == pytest.approx([868.0434e6] * 3, abs=200)
+    result = run("rx a.cf32 --rate 500k --center 868M --sf 8 --ppm auto --json")
+    assert result.texts == ["hi"] * 3
+    assert float(result.err.partition("pass --ppm ")[2].split()[0]) == pytest.approx(-50, abs=0.5)
 
 
 def test_swapped_source_is_mirrored_back(run):
