@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 
 from lorafast.channels import ALL_SFS, AUTO_BANDWIDTHS, Channel, offset_of
 from lorafast.diagnosis.bursts import Burst
@@ -72,27 +73,21 @@ class Hunt:
 
     def nearby(self) -> Find | None:
         """A frame that is as it was said to be sampled."""
-        return self._run(self._on_own_channels, self._as_measured, self._off_own_channels, self._anywhere)
+        find = self._run(self._on_own_channels, self._as_measured, self._off_own_channels)
+        return find or self._run(self._anywhere)
 
     def further(self) -> Find | None:
         return self._run(self._at_other_widths, self._at_other_rates)
 
     def _run(self, *stages: Callable[[], Iterator[Try]]) -> Find | None:
-        for stage in stages:
-            for part, listening in stage():
-                if find := self._try(part, listening):
-                    return find
-        return None
-
-    def _try(self, part: Part, listening: Listening) -> Find | None:
-        outcome = attempt(part, listening, self._allowance)
-        if not outcome.good and outcome.failures:
-            for other in _other_framings(listening, outcome):
-                if (again := attempt(part, other, self._allowance)).good:
-                    listening, outcome = other, again
-                    break
-        if outcome.good:
-            return _as_find(part, listening, max(outcome.good, key=lambda packet: packet.snr_db))
+        """Each try as it is, and then those in which frames failed, with other framings."""
+        failed: list[Try] = []
+        for part, listening in chain(*(stage() for stage in stages), failed):
+            outcome = attempt(part, listening, self._allowance)
+            if outcome.good:
+                return _as_find(part, listening, max(outcome.good, key=lambda packet: packet.snr_db))
+            if outcome.failures and _framing_of(listening) == _framing_of(self._asked):
+                failed += ((part, other) for other in _other_framings(listening, outcome))
         return None
 
     def _own(self, part: Part) -> list[Channel]:
@@ -154,6 +149,11 @@ class Hunt:
                     yield part.at_rate(rate), Listening(channels, self._settings)
 
 
+def _framing_of(listening: Listening) -> tuple[object, ...]:
+    channel = listening.channels[0]
+    return channel.implicit, channel.crc, channel.sf6
+
+
 def _other_framings(listening: Listening, outcome: Outcome) -> Iterator[Listening]:
     """Frames that failed, with a header and without, and in the other layout of SF6."""
     sfs = tuple({failure.sf for failure in outcome.failures})
@@ -167,4 +167,5 @@ def _other_framings(listening: Listening, outcome: Outcome) -> Iterator[Listenin
     ]
     for framing in framings:
         channels = [replace(channel, sfs=sfs, **framing) for channel in listening.channels]  # type: ignore[arg-type]
-        yield listening._replace(channels=channels)
+        if _framing_of(other := listening._replace(channels=channels)) != _framing_of(listening):
+            yield other

@@ -153,7 +153,7 @@ def attempt(
     try:
         channels = held(listening.channels, part)
         receiver = _Witness(part.rate, center=part.center, channels=channels, threads=1, **listening.settings)
-    except (ValueError, TypeError):
+    except ValueError:
         return Outcome()
     outcome = Outcome()
     with receiver:
