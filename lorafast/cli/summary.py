@@ -43,10 +43,6 @@ class _Setup:
         return shlex.join(["lorafast", name, options.as_argument(self.source), *words, *self.radio])
 
 
-def scan_command(source: str, settings: dict[str, Any]) -> str:
-    return _Setup(source, settings).command("scan")
-
-
 def _typed(name: str, value: Any) -> list[str]:
     """A flag as it would be typed."""
     if name == "crc":
@@ -215,8 +211,6 @@ def advice(
     channels: Sequence[Channel],
     pipe: Recording | None = None,
     radio: Sequence[str] = (),
-    scan: object = None,
-    settings: object = None,
 ) -> Iterator[str]:
     """Why nothing decoded, and what to run instead. No work is done until it is read.
 
