@@ -18,6 +18,7 @@ typedef struct {
     int buffer_length, valid_length;
     void *rx_context, *tx_context;
 } Transfer;
+typedef int (*Callback)(Transfer *);
 typedef struct {
     char **serial_numbers;
     int *board_ids, *indexes, count;
@@ -30,7 +31,7 @@ struct HackRf {
     atomic_int streaming, amp, bias, filter;
     int running, bursts;
     pthread_t thread;
-    int (*callback)(Transfer *);
+    Callback callback;
     void *context;
     double start_s;
     int8_t buffers[TRANSFERS][TRANSFER_BYTES];
@@ -86,7 +87,7 @@ static void *transmit(void *context)
     return NULL;
 }
 
-static int start(HackRf *radio, void *(*work)(void *), int (*callback)(Transfer *), void *context)
+static int start(HackRf *radio, void *(*work)(void *), Callback callback, void *context)
 {
     if (radio->running) return note("misuse", 0), INVALID_PARAM;
     radio->callback = callback, radio->context = context, radio->streaming = radio->running = 1;
@@ -104,8 +105,8 @@ static int stop(HackRf *radio)
     return SUCCESS;
 }
 
-int hackrf_start_rx(HackRf *radio, int (*back)(Transfer *), void *context) { return start(radio, receive, back, context); }
-int hackrf_start_tx(HackRf *radio, int (*back)(Transfer *), void *context) { return start(radio, transmit, back, context); }
+int hackrf_start_rx(HackRf *radio, Callback back, void *context) { return start(radio, receive, back, context); }
+int hackrf_start_tx(HackRf *radio, Callback back, void *context) { return start(radio, transmit, back, context); }
 int hackrf_stop_rx(HackRf *radio) { return stop(radio); }
 int hackrf_stop_tx(HackRf *radio) { return stop(radio); }
 int hackrf_is_streaming(HackRf *radio) { return radio->streaming ? STREAMING : STOPPED; }
@@ -159,4 +160,7 @@ uint32_t hackrf_compute_baseband_filter_bw(uint32_t hz)
     return FILTERS[k];
 }
 
-uint32_t hackrf_compute_baseband_filter_bw_round_down_lt(uint32_t hz) { return hackrf_compute_baseband_filter_bw(hz - 1); }
+uint32_t hackrf_compute_baseband_filter_bw_round_down_lt(uint32_t hz)
+{
+    return hackrf_compute_baseband_filter_bw(hz - 1);
+}

@@ -14,7 +14,7 @@ enum { IDLE, RUNNING, CANCELLING };
 enum { R820T = 5, NO_ACCESS = -3, NO_DEVICE = -4, BUSY = -6, OWN_BUFFER_BYTES = 262144 };
 
 typedef struct {
-    uint32_t rate, freq;
+    _Atomic uint32_t rate, freq;
     int gain, ppm;
     atomic_int state;
 } Dongle;
@@ -102,6 +102,7 @@ int rtlsdr_get_freq_correction(Dongle *dongle) { return dongle->ppm; }
 int rtlsdr_get_tuner_gain(Dongle *dongle) { return dongle->gain; }
 int rtlsdr_get_tuner_type(Dongle *dongle) { return R820T; }
 int rtlsdr_reset_buffer(Dongle *dongle) { return 0; }
+int rtlsdr_set_xtal_freq(Dongle *dongle, uint32_t chip_hz, uint32_t tuner_hz) { return 0; }
 int rtlsdr_set_tuner_if_gain(Dongle *dongle, int stage, int gain) { return 0; }
 
 #define NOTED(name) \
@@ -118,9 +119,10 @@ int rtlsdr_read_async(Dongle *dongle, void (*callback)(uint8_t *, uint32_t, void
     length = length && length % 512 == 0 ? length : OWN_BUFFER_BYTES;
     note("transfer_s", length / 2.0 / dongle->rate);
     uint8_t *bytes = malloc(length);
-    const double fast = 1 + (setting("ppm", 0) - dongle->ppm) / 1e6, rate = dongle->rate * fast;
-    const double span_s = length / 2 / rate, lose_at_s = setting("lose_at_s", INFINITY);
-    for (double start_s = air_s(); dongle->state == RUNNING && setting("dongles", 1); start_s += span_s) {
+    const double fast = 1 + (setting("ppm", 0) - dongle->ppm) / 1e6, lose_at_s = setting("lose_at_s", INFINITY);
+    for (double start_s = air_s(), span_s; dongle->state == RUNNING && setting("dongles", 1); start_s += span_s) {
+        const double rate = dongle->rate * fast;
+        span_s = length / 2 / rate;
         if (start_s >= lose_at_s && start_s < lose_at_s + 0.1) continue;
         hear((int8_t *)bytes, length / 2, start_s, rate, dongle->freq * fast);
         for (uint32_t k = 0; k < length; k++) bytes[k] ^= 0x80;

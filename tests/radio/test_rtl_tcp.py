@@ -1,8 +1,10 @@
-"""The rtl_tcp client, against a server on loopback."""
+"""The rtl_tcp client, against simulated servers and the real one, on loopback."""
 
 import random
+import shutil
 import socket
 import struct
+import subprocess
 import threading
 import time
 from contextlib import closing, contextmanager, suppress
@@ -166,6 +168,30 @@ def test_the_bias_tee_is_turned_off_while_the_server_still_listens():
     with server(session) as at:
         Radio(f"rtl_tcp:{at}", channels=SF7, bias_tee=True).close()
     assert switched == [1, 0]
+
+
+@pytest.mark.slow
+def test_the_real_server_is_waited_for_tuned_and_left_without_power(require, dongle, stand_in, hear):
+    require("rtl_tcp", shutil.which("rtl_tcp"))
+    stand_in.play(40, 0.05, 868.1e6)
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    with subprocess.Popen(["rtl_tcp", "-a", "127.0.0.1", "-p", str(port)]) as real:
+        try:
+            with Radio(f"rtl_tcp:127.0.0.1:{port}", channels=SF7, gain=30, bias_tee=True) as radio:
+                numbers = [packet.payload[0] for packet in hear(radio, 8)]
+        finally:
+            # It ends a session at a signal, and exits only at one that comes between sessions.
+            while real.poll() is None:
+                real.terminate()
+                time.sleep(0.1)
+    assert numbers == list(range(numbers[0], numbers[0] + 8))
+    assert (stand_in["rate"][-1], stand_in["freq"][-1], stand_in["gain"]) == (
+        2.4e6,
+        radio.center,
+        [radio.gain],
+    )
+    assert stand_in["bias_tee"][-2:] == [1, 0]
 
 
 def test_the_end_of_a_buffer_does_not_wait_for_the_next():
