@@ -22,7 +22,7 @@ from bench.timing import best_seconds
 from lorafast import Phy, stages
 from lorafast._core import chirp, kernels, probes
 from lorafast._core.frame import delay
-from lorafast._engine.frontend import Bank, Cascades
+from lorafast._engine.frontend import Bank, Cascades, Place
 from lorafast._engine.threads import Workers
 from lorafast.channels import ALL_SFS
 from lorafast.lab.noise import white_noise
@@ -100,7 +100,7 @@ def tracker(sf: int) -> Kernel:
 
 
 def cascade(rate: float, offset: float) -> Kernel:
-    samples, front = _noise(CHIPS), Cascades(rate, BW, [offset], lambda *_: probes.Drain())
+    samples, front = _noise(CHIPS), Cascades(rate, [Place(0, BW, offset)], lambda *_: probes.Drain())
     name = f"Half-band cascade, {rate / 1e6:g} MS/s{', with mixer' * bool(offset)}"
     taps = signal.firwin(round(7.5 * rate / BW), BW, fs=rate).astype(np.float32)
     plain = partial(plain_ways.decimated, samples, offset / rate, taps, round(rate / 2 / BW))
@@ -110,7 +110,10 @@ def cascade(rate: float, offset: float) -> Kernel:
 def filter_bank(rate: float, count: int) -> Kernel:
     offsets, factor = [each.offset or 0 for each in workloads.grid(count, 200e3, [7])], round(rate / 2 / BW)
     # A whole number of the hops of both.
-    samples, front = _noise(32 * 480 * factor), Bank(rate, BW, offsets, lambda *_: probes.Drain(), 1)
+    samples, front = (
+        _noise(32 * 480 * factor),
+        Bank(rate, [Place(0, BW, at) for at in offsets], lambda *_: probes.Drain(), 1),
+    )
     padded = np.pad(samples, (32 * factor, 0))
     plain = partial(plain_ways.channelised, padded, [offset / rate for offset in offsets], factor)
     name = f"Filter bank, {count} channels, {rate / 1e6:g} MS/s"

@@ -12,6 +12,7 @@
 
 #define TABLE lf_avx2
 #define NAME "avx2"
+#define NARROWER lf_plain
 #define W 8
 typedef __m256 vec;
 
@@ -88,16 +89,6 @@ static inline void vunzip_pairs(vec *even, vec *odd, vec a, vec b) {
     *even = in_order(_mm256_shuffle_ps(a, b, 0x44));
     *odd = in_order(_mm256_shuffle_ps(a, b, 0xEE));
 }
-/* Of four vectors of four complex samples, with half the shuffles that two rounds of vunzip_pairs take. */
-#define vtranspose vtranspose
-static inline void vtranspose(vec *x) {
-    const vec even[2] = {_mm256_shuffle_ps(x[0], x[1], 0x44), _mm256_shuffle_ps(x[2], x[3], 0x44)};
-    const vec odd[2] = {_mm256_shuffle_ps(x[0], x[1], 0xEE), _mm256_shuffle_ps(x[2], x[3], 0xEE)};
-    x[0] = _mm256_insertf128_ps(even[0], _mm256_castps256_ps128(even[1]), 1);
-    x[1] = _mm256_insertf128_ps(odd[0], _mm256_castps256_ps128(odd[1]), 1);
-    x[2] = _mm256_permute2f128_ps(even[0], even[1], 0x31);
-    x[3] = _mm256_permute2f128_ps(odd[0], odd[1], 0x31);
-}
 static inline void vsum_pairs(float *out, vec a) {
     const __m128 two = _mm_add_ps(_mm256_castps256_ps128(a), _mm256_extractf128_ps(a, 1));
     _mm_storel_pi((__m64 *)out, _mm_add_ps(two, _mm_movehl_ps(two, two)));
@@ -108,6 +99,7 @@ typedef __m256i ivec;
 
 #define iset _mm256_set1_epi16
 #define X86(name) _mm256_##name
+#define ikeep(a) _mm256_castps_si256(vkeep(_mm256_castsi256_ps(a)))
 #define iand _mm256_and_si256
 #define ior _mm256_or_si256
 
@@ -125,6 +117,9 @@ static inline void iscatter(uint8_t *const *p, ptrdiff_t at, ivec a) {
 }
 static inline vec vload_spread(const float *p, ptrdiff_t apart) {
     return _mm256_insertf128_ps(_mm256_castps128_ps256(_mm_loadu_ps(p)), _mm_loadu_ps(p + apart), 1);
+}
+static inline vec vgather(const float *const *p, ptrdiff_t at) {
+    return _mm256_insertf128_ps(_mm256_castps128_ps256(_mm_loadu_ps(p[0] + at)), _mm_loadu_ps(p[1] + at), 1);
 }
 static inline vec vabs(vec a) { return _mm256_andnot_ps(vset(-0.f), a); }
 static inline uint64_t bytes_at_least(ivec a, ivec least) {

@@ -12,6 +12,7 @@
 
 #define TABLE lf_avx512
 #define NAME "avx512"
+#define NARROWER lf_avx2
 #define W 16
 typedef __m512 vec;
 
@@ -95,6 +96,7 @@ typedef __m512i ivec;
 
 #define iset _mm512_set1_epi16
 #define X86(name) _mm512_##name
+#define ikeep(a) _mm512_castps_si512(vkeep(_mm512_castsi512_ps(a)))
 #define iand _mm512_and_si512
 #define ior _mm512_or_si512
 #define iload _mm512_loadu_si512
@@ -119,6 +121,9 @@ static inline void iscatter(uint8_t *const *p, ptrdiff_t at, ivec a) {
     _mm_storeu_si128((__m128i *)(p[1] + at), _mm512_extracti32x4_epi32(a, 1));
     _mm_storeu_si128((__m128i *)(p[2] + at), _mm512_extracti32x4_epi32(a, 2));
     _mm_storeu_si128((__m128i *)(p[3] + at), _mm512_extracti32x4_epi32(a, 3));
+}
+static inline vec vgather(const float *const *p, ptrdiff_t at) {
+    return _mm512_castsi512_ps(four_groups(p[0] + at, p[1] + at, p[2] + at, p[3] + at));
 }
 static inline vec vload_spread(const float *p, ptrdiff_t apart) {
     return _mm512_castsi512_ps(four_groups(p, p + apart, p + 2 * apart, p + 3 * apart));

@@ -10,7 +10,7 @@
 #include <stdint.h>
 
 enum { LF_CF32, LF_CS16, LF_CS8, LF_CU8 };
-enum { LF_CHIP_TAPS = 8, LF_RESAMPLER_PHASE_BITS = 8, LF_MAX_CHIPS = 4096, LF_MAX_ROWS = 32, LF_LEAST_FFT = 64 };
+enum { LF_CHIP_TAPS = 8, LF_RESAMPLER_PHASE_BITS = 8, LF_MAX_CHIPS = 4096 };
 
 /* Larger inputs count as broken, like NaN. The room above is for the gain of the front end's FFT. */
 #define LF_LARGEST_INPUT 1e32f
@@ -43,24 +43,33 @@ typedef void lf_iq;
 typedef float lf_iq;
 #endif
 
-/* A DFT of n samples, a power of two from LF_LEAST_FFT to LF_MAX_CHIPS. `sign` is that of its exponent.
- * `roots` holds exp(2 pi j sign r k / n) for r < 8 and k < n / 2, where lf_root looks for it. */
+enum {
+    LF_INVERSE = 1,
+    LF_CENTRED = 2, /* the input starts in its middle, as a spectrum does that has 0 Hz at its centre */
+    LF_GAPS = 4     /* the input has a gap of LF_GAP samples after each `piece`, which spreads it over the cache */
+};
+enum { LF_GAP = 16, LF_LARGEST_RADIX = 13, LF_MOST_PASSES = 12 };
+
 typedef struct {
-    const lf_iq *roots;
-    ptrdiff_t n;
-    float sign;
+    const float *roots;
+    int radix;
+    ptrdiff_t part, apart; /* the rows in each of the DFTs that it leaves, and the floats between their starts */
+} lf_pass;
+
+/* An unscaled DFT of n samples, which `plan_fft` has set up. */
+typedef struct lf_fft {
+    /* Transforms `in`, with each float times its weight unless `weights` is NULL. `work` is as large as `in`, and
+     * may be the same. `out` is neither. Weights and gaps do not go together. */
+    void (*run)(const struct lf_fft *plan, const lf_iq *in, const float *weights, lf_iq *work, lf_iq *out);
+    ptrdiff_t n, piece;
+    int flags, pass_count;
+    lf_pass passes[LF_MOST_PASSES];
+    const int32_t *order;
+    const float *twiddles;
 } lf_fft;
 
-static inline const float *lf_root(const float *roots, int r, size_t k) {
-    return roots + 2 * (k / 8 * 64 + r * 8 + k % 8);
-}
-
-/* Counts from 0 to `count` - 1, a power of two, with the bits in reverse order. */
-static inline ptrdiff_t lf_next_reversed(ptrdiff_t reversed, ptrdiff_t count) {
-    ptrdiff_t bit = count / 2;
-    for (; reversed & bit; bit /= 2) reversed ^= bit;
-    return reversed | bit;
-}
+/* Floats that the tables of any form need at most. */
+static inline ptrdiff_t lf_fft_tables(ptrdiff_t n) { return (n <= LF_MAX_CHIPS ? 3 * n : 3 * n / 2) + 1024; }
 
 /* The preamble search works in 16-bit integers, with real and imaginary parts in separate planes. A factor is a
  * fraction of 2^15, and a product is rounded to nearest. All forms give the same integers. */
@@ -127,14 +136,9 @@ typedef struct {
     void (*add_mixed)(lf_iq *out, const lf_iq *in, const lf_iq *start, const lf_iq *step, ptrdiff_t n);
     /* out[j] = sum of the j-th run of `length` samples, for j < n */
     void (*fold)(lf_iq *out, const lf_iq *in, ptrdiff_t length, ptrdiff_t n);
-    /* out[r * apart + i] = in[i * rows + r], for r < rows and i < n, a multiple of 8. Reads 7 samples more. */
-    void (*deal)(lf_iq *out, ptrdiff_t apart, const lf_iq *in, int rows, ptrdiff_t n);
-    /* The unscaled DFT of `data`, which it spoils. */
-    void (*fft)(const lf_fft *plan, lf_iq *data, lf_iq *out);
-    /* The last pass of an FFT, in place on `rows` (at most LF_MAX_ROWS) rows of n samples, a multiple
-     * of 8: multiply sample i of each row r but the first by twiddles[i / 8][r][i % 8], then take the DFT of each
-     * column. roots[k] is exp(-2 pi j k / rows). */
-    void (*join)(lf_iq *data, const lf_iq *twiddles, const lf_iq *roots, int rows, ptrdiff_t n);
+    /* Returns whether this form has a transform of n samples. The plain form has none, and leaves all to FFTW. The
+     * others take multiples of 64 whose other factors are 2, 3, 5 and 13. `tables` must last as long as `plan`. */
+    int (*plan_fft)(lf_fft *plan, float *tables, ptrdiff_t n, int flags);
     /* Returns the energy, and stores the highest power. */
     float (*level)(float *highest, const lf_iq *in, ptrdiff_t n);
     /* Returns the index of the highest power, and stores the two highest. */

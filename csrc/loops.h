@@ -19,5 +19,5 @@ static void unpack(float *__restrict out, const int8_t *__restrict in, float uni
 }
 
 const lf_kernels TABLE = {NAME, G, load, split, halfband, resample, interpolate, multiply, mix, add_mixed,
-                          fold, deal, fft, join, level, peak, quantise, slide, rate_bins, oscillate,
+                          fold, plan_fft, level, peak, quantise, slide, rate_bins, oscillate,
                           pack, unpack, widen, extent, fix, fixed_halfband, power_rows, find_sum};

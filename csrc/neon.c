@@ -7,6 +7,7 @@
 
 #define TABLE lf_neon
 #define NAME "neon"
+#define NARROWER lf_plain
 #define W 4
 typedef float32x4_t vec;
 
@@ -22,8 +23,17 @@ typedef float32x4_t vec;
 #define vsqrt vsqrtq_f32
 #define vswap vrev64q_f32
 #define vkeep(a) (a)
+#define ikeep(a) (a)
+#define vzip_lower vzip1q_f32
+#define vzip_upper vzip2q_f32
+#define vevens vuzp1q_f32
+#define vodds vuzp2q_f32
+#define vgather(p, at) vload((p)[0] + (at))
 
 static inline vec vfma(vec a, vec b, vec c) { return vfmaq_f32(c, a, b); }
+static inline vec vfnma(vec a, vec b, vec c) { return vfmsq_f32(c, a, b); }
+static inline vec vlower_pairs(vec a, vec b) { return vcombine_f32(vget_low_f32(a), vget_low_f32(b)); }
+static inline vec vupper_pairs(vec a, vec b) { return vcombine_f32(vget_high_f32(a), vget_high_f32(b)); }
 static inline vec vreal(vec a) { return vtrn1q_f32(a, a); }
 static inline vec vimag(vec a) { return vtrn2q_f32(a, a); }
 static inline vec vpair(float re, float im) { return vzip1q_f32(vset(re), vset(im)); }
@@ -70,8 +80,8 @@ static inline void vunzip_floats(vec *even, vec *odd, vec a, vec b) {
     *odd = vuzp2q_f32(a, b);
 }
 static inline void vunzip_pairs(vec *even, vec *odd, vec a, vec b) {
-    *even = vcombine_f32(vget_low_f32(a), vget_low_f32(b));
-    *odd = vcombine_f32(vget_high_f32(a), vget_high_f32(b));
+    *even = vlower_pairs(a, b);
+    *odd = vupper_pairs(a, b);
 }
 static inline void vsum_pairs(float *out, vec a) { vst1_f32(out, vadd_f32(vget_low_f32(a), vget_high_f32(a))); }
 

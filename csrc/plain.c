@@ -111,48 +111,9 @@ static void fold(float *out, const float *in, ptrdiff_t length, ptrdiff_t n) {
     }
 }
 
-static void deal(float *out, ptrdiff_t apart, const float *in, int rows, ptrdiff_t n) {
-    for (int r = 0; r < rows; r++)
-        for (ptrdiff_t i = 0; i < n; i++) {
-            out[2 * (r * apart + i)] = in[2 * (i * rows + r)];
-            out[2 * (r * apart + i) + 1] = in[2 * (i * rows + r) + 1];
-        }
-}
-
-static void fft(const lf_fft *plan, float *data, float *out) {
-    const ptrdiff_t n = plan->n;
-    for (ptrdiff_t half = n / 2; half; half /= 2)
-        for (ptrdiff_t i = 0; i < n; i++) {
-            if (i & half) continue;
-            float *a = data + 2 * i, *b = a + 2 * half;
-            const float difference[2] = {a[0] - b[0], a[1] - b[1]};
-            a[0] += b[0];
-            a[1] += b[1];
-            multiply(b, difference, lf_root(plan->roots, 1, i % half * (n / 2 / half)), 0, 1);
-        }
-    for (ptrdiff_t k = 0, reversed = 0; k < n; k++, reversed = lf_next_reversed(reversed, n)) {
-        out[2 * k] = data[2 * reversed];
-        out[2 * k + 1] = data[2 * reversed + 1];
-    }
-}
-
-static void join(float *data, const float *twiddles, const float *roots, int rows, ptrdiff_t n) {
-    for (ptrdiff_t i = 0; i < 2 * n; i += 2) {
-        const float *twiddle = twiddles + i / 16 * 16 * rows + i % 16;
-        float column[2 * LF_MAX_ROWS];
-        column[0] = data[i];
-        column[1] = data[i + 1];
-        for (int r = 1; r < rows; r++) multiply(column + 2 * r, data + 2 * r * n + i, twiddle + 16 * r, 0, 1);
-        for (int k = 0; k < rows; k++) {
-            float re = 0, im = 0;
-            for (int r = 0, at = 0; r < rows; r++, at += at + k < rows ? k : k - rows) {
-                re += column[2 * r] * roots[2 * at] - column[2 * r + 1] * roots[2 * at + 1];
-                im += column[2 * r] * roots[2 * at + 1] + column[2 * r + 1] * roots[2 * at];
-            }
-            data[2 * k * n + i] = re;
-            data[2 * k * n + i + 1] = im;
-        }
-    }
+static int plan_fft(lf_fft *plan, float *tables, ptrdiff_t n, int flags) {
+    (void)plan, (void)tables, (void)n, (void)flags;
+    return 0;
 }
 
 static float level(float *highest, const float *in, ptrdiff_t n) {
@@ -268,6 +229,7 @@ static ptrdiff_t find_sum(const uint8_t *const *rows, int least, ptrdiff_t first
 
 /* The operations of search.h on one group of eight integers. They define those of the vector forms. */
 #define G 1
+#define ikeep(a) (a)
 typedef struct {
     int16_t at[8];
 } ivec;

@@ -14,7 +14,7 @@ typedef struct {
 
 static const int EIGHT_REVERSED[8] = {0, 4, 2, 6, 1, 5, 3, 7};
 
-WHOLE cvec row_at(const int16_t *p) { return (cvec){iload(p), iload(p + ROW / 2)}; }
+WHOLE cvec row_at(const int16_t *p) { return (cvec){ikeep(iload(p)), ikeep(iload(p + ROW / 2))}; }
 
 WHOLE void set_row(int16_t *p, cvec a) {
     istore(p, a.re);

@@ -200,18 +200,21 @@ static void fold(float *out, const float *in, ptrdiff_t length, ptrdiff_t n) {
 }
 
 static float level(float *highest, const float *in, ptrdiff_t n) {
-    vec energy = vset(0), top = vset(0);
-    float lanes[W];
+    vec energy[2] = {vset(0), vset(0)}, top[2] = {vset(0), vset(0)};
+    float lanes[W], largest = 0, sum = 0;
     ptrdiff_t i = 0;
-    for (; i + W <= n; i += W) {
-        const vec p = powers(in + 2 * i);
-        energy = vadd(energy, p);
-        top = vmax(top, p);
-    }
-    vstore(lanes, top);
-    const float sum = total(energy) + lf_plain.level(highest, in + 2 * i, n - i);
-    for (int k = 0; k < W; k++) *highest = lanes[k] > *highest ? lanes[k] : *highest;
-    return sum;
+    while (i + 2 * W <= n)
+        UNROLLED for (int j = 0; j < 2; j++, i += W) {
+            const vec a = vkeep(vload(in + 2 * i)), b = vkeep(vload(in + 2 * i + W));
+            const vec re = vevens(a, b), im = vodds(a, b), p = vfma(re, re, vmul(im, im));
+            energy[j] = vadd(energy[j], p);
+            top[j] = vmax(top[j], p);
+        }
+    if (i < n) sum = lf_plain.level(&largest, in + 2 * i, n - i);
+    vstore(lanes, vmax(top[0], top[1]));
+    for (int k = 0; k < W; k++) largest = lanes[k] > largest ? lanes[k] : largest;
+    *highest = largest;
+    return sum + total(vadd(energy[0], energy[1]));
 }
 
 static ptrdiff_t peak(float *highest, const float *in, ptrdiff_t n) {

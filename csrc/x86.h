@@ -1,5 +1,14 @@
-/* The operations on integers that AVX2 and AVX-512 share. X86(name) is the intrinsic of the right width. */
+/* The operations that AVX2 and AVX-512 share. X86(name) is the intrinsic of the right width. */
 #include <string.h>
+
+#define vfnma X86(fnmadd_ps)
+/* These work within each group of four floats. */
+#define vzip_lower X86(unpacklo_ps)
+#define vzip_upper X86(unpackhi_ps)
+#define vevens(a, b) X86(shuffle_ps)(a, b, 0x88)
+#define vodds(a, b) X86(shuffle_ps)(a, b, 0xDD)
+#define vlower_pairs(a, b) X86(shuffle_ps)(a, b, 0x44)
+#define vupper_pairs(a, b) X86(shuffle_ps)(a, b, 0xEE)
 
 #define iadd X86(add_epi16)
 #define isub X86(sub_epi16)

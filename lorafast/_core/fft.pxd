@@ -1,4 +1,4 @@
-from .kernels cimport iq
+from .kernels cimport Fft, iq
 from .memory cimport Arena
 
 
@@ -7,8 +7,10 @@ cdef struct Plan:
     void* handle
 
 
+cdef Plan plan_fftw(Py_ssize_t size, bint inverse) except *
 cdef Plan plan_fft(Py_ssize_t size, bint inverse) except *
 cdef Plan plan_spoiling_fft(Arena arena, Py_ssize_t size, bint inverse) except *
+cdef Fft* plan_kernel(Arena arena, Py_ssize_t size, int flags) except? NULL
 
 
 cdef inline void transform(const Plan* plan, iq* out, iq* source) noexcept nogil:

@@ -8,8 +8,11 @@ cdef extern from "kernels.h" nogil:
         CHIP_TAPS "LF_CHIP_TAPS"
         RESAMPLER_PHASE_BITS "LF_RESAMPLER_PHASE_BITS"
         MAX_CHIPS "LF_MAX_CHIPS"
-        MAX_ROWS "LF_MAX_ROWS"
-        LEAST_FFT "LF_LEAST_FFT"
+        INVERSE "LF_INVERSE"
+        CENTRED "LF_CENTRED"
+        GAPS "LF_GAPS"
+        GAP "LF_GAP"
+        LARGEST_RADIX "LF_LARGEST_RADIX"
         FIXED_PEAK "LF_FIXED_PEAK"
         FIXED_PAIRS "LF_FIXED_PAIRS"
         FIXED_STEP "LF_FIXED_STEP"
@@ -23,9 +26,9 @@ cdef extern from "kernels.h" nogil:
         float gain, limit, kappa, steady, jumped
 
     ctypedef struct Fft "lf_fft":
-        const void* roots
-        Py_ssize_t n
-        float sign
+        void run(const Fft* plan, const void* source, const float* weights, void* work,
+                 void* out) noexcept nogil
+        Py_ssize_t piece
 
     ctypedef struct FixedFft "lf_fixed_fft":
         const int16_t* roots
@@ -62,9 +65,7 @@ cdef extern from "kernels.h" nogil:
         void add_mixed(void* out, const void* source, const void* start, const void* step,
                        Py_ssize_t n) noexcept nogil
         void fold(void* out, const void* source, Py_ssize_t length, Py_ssize_t n) noexcept nogil
-        void deal(void* out, Py_ssize_t apart, const void* source, int rows, Py_ssize_t n) noexcept nogil
-        void fft(const Fft* plan, void* data, void* out) noexcept nogil
-        void join(void* data, const void* twiddles, const void* roots, int rows, Py_ssize_t n) noexcept nogil
+        bint plan_fft(Fft* plan, float* tables, Py_ssize_t n, int flags) noexcept nogil
         float level(float* highest, const void* source, Py_ssize_t n) noexcept nogil
         Py_ssize_t peak(float* highest, const void* source, Py_ssize_t n) noexcept nogil
         void quantise(uint8_t* out, const void* source, float scale, Py_ssize_t n) noexcept nogil
@@ -86,6 +87,7 @@ cdef extern from "kernels.h" nogil:
 
     const int16_t* lf_fixed_bin(const FixedFft* plan, const int16_t* spectra, int abreast, int i,
                                 Py_ssize_t k)
+    Py_ssize_t lf_fft_tables(Py_ssize_t n)
     void lf_prefetch(const void* address)
     void lf_turn(float* out, float cycles)
 

@@ -28,7 +28,7 @@ cdef class Lane:
     cdef Traffic traffic
 
     cdef void borrow(self, Workspace* workspace) noexcept nogil
-    cdef void push(self, const iq* samples, int count, iq gain, int64_t stamp) noexcept nogil
-    cdef void fill_hops(self, const iq* samples, int count, iq gain) noexcept nogil
+    cdef void push(self, const iq* samples, int count, int64_t stamp) noexcept nogil
+    cdef void fill_hops(self, const iq* samples, int count) noexcept nogil
     cdef void step(self, bint final) noexcept nogil
     cdef bint scan_trackers(self, const double* horizons) noexcept nogil

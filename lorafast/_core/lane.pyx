@@ -12,8 +12,9 @@ from .chirp cimport chirps_of
 from .frame.delay cimport REACH
 from .frame.demodulator cimport Tap
 from .front.conditioner cimport condition, init_conditioner
+from .front.resampler cimport RESAMPLER_BLOCK
 from .history cimport HISTORY_SYMBOLS, append, free_history, init_history
-from .kernels cimport Window, kernel
+from .kernels cimport Window
 from .search.prefilter cimport init_prefilter, move_in
 from .search.tracker cimport Candidate, free_tracker, init_tracker, scan
 
@@ -85,25 +86,25 @@ cdef class Lane:
         """Every run of calls to `push` starts with this. No other lane may use `workspace` during it."""
         move_in(&self.prefilter, workspace)
 
-    cdef void push(self, const iq* samples, int count, iq gain, int64_t stamp) noexcept nogil:
-        """Take up to RESAMPLER_BLOCK samples, times `gain`. `stamp` goes with the events that they cause."""
+    cdef void push(self, const iq* samples, int count, int64_t stamp) noexcept nogil:
+        """`stamp` goes with the events that the samples cause."""
         cdef Window resampled
-        self.traffic.stamp = stamp
-        if self.resamples:
-            count = self.resampler.run(<iq*>resampled.values, samples, count)
-            samples = <iq*>resampled.values
-        self.fill_hops(samples, count, gain)
-
-    cdef void fill_hops(self, const iq* samples, int count, iq gain) noexcept nogil:
         cdef int taken
-        cdef iq still = 1
+        self.traffic.stamp = stamp
+        if not self.resamples:
+            self.fill_hops(samples, count)
+            return
+        while count:
+            taken = min(count, RESAMPLER_BLOCK)
+            self.fill_hops(<iq*>resampled.values, self.resampler.run(<iq*>resampled.values, samples, taken))
+            samples, count = samples + taken, count - taken
+
+    cdef void fill_hops(self, const iq* samples, int count) noexcept nogil:
+        cdef int taken
         cdef float highest
         while count:
             taken = min(count, self.hop_size - self.hop_fill)
-            if gain == 1:
-                memcpy(self.hop + self.hop_fill, samples, taken * sizeof(iq))
-            else:
-                kernel.mix(self.hop + self.hop_fill, samples, &gain, &still, taken)
+            memcpy(self.hop + self.hop_fill, samples, taken * sizeof(iq))
             samples, count, self.hop_fill = samples + taken, count - taken, self.hop_fill + taken
             if self.hop_fill == self.hop_size:
                 highest = condition(&self.conditioner, self.hop, self.hop_size, &self.history)

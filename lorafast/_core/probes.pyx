@@ -64,7 +64,7 @@ cdef class Drain(Lane):
     cdef void borrow(self, Workspace* workspace) noexcept nogil:
         pass
 
-    cdef void push(self, const iq* samples, int count, iq gain, int64_t stamp) noexcept nogil:
+    cdef void push(self, const iq* samples, int count, int64_t stamp) noexcept nogil:
         self.count += count
 
 

@@ -1,20 +1,21 @@
 """From the input to one stream for each channel: picks the cheaper front end, designs it, and runs it."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lorafast._core.filters import halfband_taps, kaiser_beta, kaiser_length, windowed_sinc
 from lorafast._core.front.cascade import STAGE_DELAY, Cascade
-from lorafast._core.front.filterbank import Filterbank
+from lorafast._core.front.filterbank import Filterbank, Outlet, Passband
 from lorafast._core.lane import Lane
 from lorafast._engine.threads import Workers
 
+T = TypeVar("T")
 SampleArray = NDArray[Any]
 # Makes the lane of the channel with this index, given its samples per half chip.
 LaneMaker = Callable[[int, float], Lane]
@@ -30,16 +31,30 @@ _HOP_S, _HOP_SIZES = 10e-3, (128, 1024)
 # The filter bank's response is this many output samples long, and 6 dB down at this many bandwidths.
 _OVERLAP, _BANK_EDGE = 32, 0.85
 _MOST_NARROW, _MOST_WIDE = 512, 1 << 20
-# Threads meet twice in a batch. With a quarter of this, two of them are up to a tenth slower.
-BATCH = 1 << 22
+# Bandwidths up to this many times the narrowest share its forward FFT.
+_MOST_SHARED = 4
+# The spectra of a batch should fit the last cache, but each lane's state is fetched once for each batch.
+BATCH = 1 << 20
+# Threads take the channels in runs, so that one that is ahead can help out.
+_RUNS_PER_THREAD = 8
 # Measured, in ns per input sample: a mixer with its cascade, and a forward FFT.
 _CASCADE_COST, _BANK_COST = 2.0, 5.0
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where a channel lies in the samples. `index` is what the lane's maker knows it by."""
+
+    index: int
+    bw: float
+    offset: float
 
 
 @dataclass(frozen=True)
 class Feed:
     """A lane, and what the front end did to its channel on the way."""
 
+    index: int
     lane: Lane
     delay_s: float
     detuned_hz: float
@@ -61,10 +76,10 @@ def _step(rate: float, bw: float) -> float:
 
 
 class Cascades:
-    """A mixer and half-band filters for each channel."""
+    """A mixer and half-band filters for each channel. All have the same bandwidth."""
 
-    def __init__(self, rate: float, bw: float, offsets: Sequence[float], make_lane: LaneMaker) -> None:
-        stages, delay_s, narrow = [], 0.0, rate
+    def __init__(self, rate: float, places: Sequence[Place], make_lane: LaneMaker) -> None:
+        bw, stages, delay_s, narrow = places[0].bw, [], 0.0, rate
         chunk = _power_of_two(rate * _BLOCK_S, _BLOCK_SIZES)
         self.latency = float(chunk)
         while narrow / 2 >= _LEAST_RATE * bw:
@@ -74,10 +89,10 @@ class Cascades:
             self.latency += size * rate / narrow
             narrow /= 2
             delay_s += STAGE_DELAY / narrow
-        self.feeds = [Feed(make_lane(i, _step(narrow, bw)), delay_s, 0.0) for i in range(len(offsets))]
+        self.feeds = [Feed(at.index, make_lane(at.index, _step(narrow, bw)), delay_s, 0.0) for at in places]
         self._cascades = [
-            Cascade(feed.lane, offset / rate, chunk, stages)
-            for feed, offset in zip(self.feeds, offsets, strict=True)
+            Cascade(feed.lane, at.offset / rate, chunk, stages)
+            for feed, at in zip(self.feeds, places, strict=True)
         ]
 
     def feed(self, block: SampleArray, workers: Workers) -> None:
@@ -102,30 +117,44 @@ def _decimation(rate: float, bw: float) -> Fraction:
     return best
 
 
-class Bank:
-    """One overlap-save filter bank for all channels."""
+def _response(bins: int, per_bw: float) -> NDArray[np.float64]:
+    """A channel's filter at `per_bw` samples per chip, with 0 Hz in the middle."""
+    t = np.fft.fftfreq(bins, 1 / bins).astype(np.float64)
+    taps = windowed_sinc(t, 2 * _BANK_EDGE / per_bw, _OVERLAP / 2, kaiser_beta(_STOP_DB))
+    return np.fft.fftshift(np.fft.fft(taps * (abs(t) <= _OVERLAP / 2)).real)
 
-    def __init__(
-        self, rate: float, bw: float, offsets: Sequence[float], make_lane: LaneMaker, threads: int
-    ) -> None:
+
+def _runs(items: Sequence[T], count: int) -> list[Sequence[T]]:
+    count = min(count, len(items))
+    return [items[i * len(items) // count : (i + 1) * len(items) // count] for i in range(count)]
+
+
+class Bank:
+    """One overlap-save filter bank for channels whose bandwidths are the narrowest's times a power of two."""
+
+    def __init__(self, rate: float, places: Sequence[Place], make_lane: LaneMaker, threads: int) -> None:
+        bw = min(at.bw for at in places)
         ratio = _decimation(rate, bw)
         unit = 2 * ratio.denominator
         narrow = unit << round(math.log2(min(_MOST_NARROW, hop_size(bw)) / unit))
         overlap = unit * math.ceil(_OVERLAP / unit)
-        size, self._hop = int(narrow * ratio), int((narrow - overlap) * ratio)
-        self._batch = self._hop * max(BATCH // self._hop, 2 * threads)
-        narrow_rate = rate / ratio
-        t = np.fft.fftfreq(narrow, 1 / narrow).astype(np.float64)
-        taps = windowed_sinc(t, 2 * _BANK_EDGE * bw / narrow_rate, overlap / 2, kaiser_beta(_STOP_DB))
-        weights = np.fft.fft(taps * (abs(t) <= overlap / 2)).real
-        self._bank = Filterbank(size, self._hop, weights, self._batch // self._hop, threads)
+        size, hop = int(narrow * ratio), int((narrow - overlap) * ratio)
+        self._batch = hop * max(BATCH // hop + 1, 2 * threads)
         self.latency = float(size)
-        bins = [round(offset / rate * size) for offset in offsets]
-        self.feeds = [
-            Feed(make_lane(i, _step(narrow_rate, bw)), overlap / 2 / narrow_rate, k * rate / size - offset)
-            for i, (k, offset) in enumerate(zip(bins, offsets, strict=True))
-        ]
-        self._outlets = [(feed.lane, k % size) for feed, k in zip(self.feeds, bins, strict=True)]
+        per_bw, step = rate / ratio / bw, _step(rate / ratio, bw)
+        passbands = {
+            each: Passband(_response(round(narrow * each / bw), per_bw) / size)
+            for each in {at.bw for at in places}
+        }
+        widest = max(passband.size for passband in passbands.values())
+        self._bank = Filterbank(size, hop, widest, self._batch // hop, threads)
+        self.feeds, outlets = [], []
+        # Neighbours in frequency follow one another, since they read the same bins.
+        for at in sorted(places, key=lambda at: at.offset):
+            lane, centre = make_lane(at.index, step), round(at.offset / rate * size)
+            self.feeds.append(Feed(at.index, lane, (size - hop) / 2 / rate, centre * rate / size - at.offset))
+            outlets.append(Outlet(lane, passbands[at.bw], centre % size))
+        self._runs = _runs(outlets, _RUNS_PER_THREAD * threads if threads > 1 else 1)
 
     def feed(self, block: SampleArray, workers: Workers) -> None:
         for start in range(0, len(block), self._batch):
@@ -133,15 +162,27 @@ class Bank:
                 parts = min(workers.count, blocks)
                 shares = [(i, i * blocks // parts, (i + 1) * blocks // parts) for i in range(parts)]
                 workers.each(lambda share: self._bank.transform(*share), shares)
-                workers.each(lambda outlet: self._bank.deliver(*outlet), self._outlets)
+                workers.each(self._bank.deliver, self._runs)
             self._bank.end()
 
 
-def front_end(
-    rate: float, bw: float, offsets: Sequence[float], make_lane: LaneMaker, threads: int
-) -> Cascades | Bank:
-    """The cheaper front end for channels of one bandwidth. Its `latency` is in input samples."""
-    possible = 2 * bw <= rate <= 2 * bw * _MOST_WIDE / _MOST_NARROW
-    if possible and len(offsets) * _CASCADE_COST > _BANK_COST:
-        return Bank(rate, bw, offsets, make_lane, threads)
-    return Cascades(rate, bw, offsets, make_lane)
+def _can_share(rate: float, bw: float, narrowest: float) -> bool:
+    times = bw / narrowest
+    return times <= _MOST_SHARED and math.log2(times).is_integer() and times <= _decimation(rate, narrowest)
+
+
+def front_ends(
+    rate: float, places: Sequence[Place], make_lane: LaneMaker, threads: int
+) -> Iterator[Cascades | Bank]:
+    """The cheapest front ends that serve all these channels. Their `latency` is in input samples."""
+    while places:
+        bw = min(at.bw for at in places)
+        possible = 2 * bw <= rate <= 2 * bw * _MOST_WIDE / _MOST_NARROW
+        shared = {each for each in {at.bw for at in places} if possible and _can_share(rate, each, bw)}
+        served = [at for at in places if at.bw in shared]
+        if len(served) * _CASCADE_COST > _BANK_COST:
+            yield Bank(rate, served, make_lane, threads)
+        else:
+            shared = {bw}
+            yield Cascades(rate, [at for at in places if at.bw == bw], make_lane)
+        places = [at for at in places if at.bw not in shared]

@@ -1,7 +1,6 @@
 """One unbroken run of samples through the front ends and lanes, and the events that come of it."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from lorafast._core.lane import Lane, history_chips
 from lorafast._core.memory import Arena
-from lorafast._engine.frontend import Bank, Cascades, Feed, SampleArray, front_end, hop_size
+from lorafast._engine.frontend import Feed, Place, SampleArray, front_ends, hop_size
 from lorafast._engine.lanes import in_receiver_units, lane_settings
 from lorafast._engine.threads import Workers
 from lorafast.channels import Channel, offset_of
@@ -59,34 +58,26 @@ class Stream:
 
     def __init__(self, setup: Setup, workers: Workers, origin_s: float) -> None:
         self._setup, self._workers, self._origin_s = setup, workers, origin_s
-        self._fronts: list[Cascades | Bank] = []
         self._arena = Arena()
-        self._feeds: list[tuple[Channel, Feed]] = []
         self._compact = sum(history_chips(channel.sfs) for channel in setup.channels) > _MOST_EXACT_CHIPS
-        for bw in dict.fromkeys(channel.bw for channel in setup.channels):
-            self._add_front([channel for channel in setup.channels if channel.bw == bw])
+        places = [Place(i, each.bw, offset_of(each, setup.center)) for i, each in enumerate(setup.channels)]
+        self._fronts = list(front_ends(setup.rate, places, self._make_lane, workers.count))
+        feeds = sorted((feed for front in self._fronts for feed in front.feeds), key=lambda feed: feed.index)
+        self._feeds = list(zip(setup.channels, feeds, strict=True))
 
-    def _add_front(self, channels: Sequence[Channel]) -> None:
-        def make_lane(index: int, step: float) -> Lane:
-            channel, setup = channels[index], self._setup
-            settings = lane_settings(
-                channel,
-                setup.freq_of(channel),
-                crc_trials=setup.crc_trials,
-                detector=setup.detector,
-                decoder=setup.decoder,
-                detail=setup.detail,
-                unbounded=setup.unbounded,
-            )
-            polarities = {"normal": [False], "inverted": [True], "both": [False, True]}[channel.iq]
-            return Lane(
-                self._arena, settings, channel.sfs, polarities, hop_size(channel.bw), step, self._compact
-            )
-
-        offsets = [offset_of(channel, self._setup.center) for channel in channels]
-        front = front_end(self._setup.rate, channels[0].bw, offsets, make_lane, self._workers.count)
-        self._fronts.append(front)
-        self._feeds += zip(channels, front.feeds, strict=True)
+    def _make_lane(self, index: int, step: float) -> Lane:
+        setup, channel = self._setup, self._setup.channels[index]
+        settings = lane_settings(
+            channel,
+            setup.freq_of(channel),
+            crc_trials=setup.crc_trials,
+            detector=setup.detector,
+            decoder=setup.decoder,
+            detail=setup.detail,
+            unbounded=setup.unbounded,
+        )
+        polarities = {"normal": [False], "inverted": [True], "both": [False, True]}[channel.iq]
+        return Lane(self._arena, settings, channel.sfs, polarities, hop_size(channel.bw), step, self._compact)
 
     @property
     def busy(self) -> bool:

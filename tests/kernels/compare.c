@@ -196,31 +196,53 @@ static void fold(const lf_kernels *form, ptrdiff_t length) {
     record_floats(out, 2 * runs, rounding(length));
 }
 
-static void deal(const lf_kernels *form, ptrdiff_t choice) {
-    const int rows = 1 + choice % LF_MAX_ROWS;
-    const ptrdiff_t n = 8 * (1 + draw() % 5), apart = n + draw() % 9, count = (rows - 1) * apart + n;
-    float *out = floats(2 * count);
-    form->deal(out, apart, floats(2 * (rows * n + 7)), rows, n);
-    record_floats(out, 2 * count, 0);
+/* Out of place, by the definition. */
+static void slow_dft(double *out, const double *in, ptrdiff_t n, ptrdiff_t stride, int sign) {
+    ptrdiff_t radix = 2;
+    if (n == 1) {
+        out[0] = in[0], out[1] = in[1];
+        return;
+    }
+    while (n % radix) radix++;
+    const ptrdiff_t part = n / radix;
+    for (ptrdiff_t r = 0; r < radix; r++) slow_dft(out + 2 * r * part, in + 2 * r * stride, part, stride * radix, sign);
+    for (ptrdiff_t k = 0; k < part; k++) {
+        double sums[2 * LF_LARGEST_RADIX] = {0};
+        for (ptrdiff_t l = 0; l < radix; l++)
+            for (ptrdiff_t r = 0; r < radix; r++) {
+                const double angle = sign * 2 * M_PI * (double)(r * (k + l * part)) / (double)n, *x = out + 2 * (r * part + k);
+                const double c = r ? cos(angle) : 1, s = r ? sin(angle) : 0;
+                sums[2 * l] += x[0] * c - x[1] * s;
+                sums[2 * l + 1] += x[0] * s + x[1] * c;
+            }
+        for (ptrdiff_t l = 0; l < radix; l++) memcpy(out + 2 * (k + l * part), sums + 2 * l, 2 * sizeof *sums);
+    }
 }
 
-static void fft(const lf_kernels *form, ptrdiff_t choice) {
-    const ptrdiff_t n = LF_LEAST_FFT << choice % 7;
-    float *roots = floats(8 * n), *out = floats(2 * n);
-    const lf_fft plan = {roots, n, draw() % 2 ? 1 : -1};
-    for (int r = 0; r < 8; r++)
-        for (ptrdiff_t k = 0; k < n / 2; k++) set_phasor((float *)lf_root(roots, r, k), plan.sign * r * k / (double)n);
-    form->fft(&plan, floats(2 * n), out);
+/* The plain form has no transform, so the definition stands in for it. */
+static void plan_fft(const lf_kernels *form, ptrdiff_t choice) {
+    enum { LARGEST = 13 * 1024 };
+    static const ptrdiff_t sizes[] = {64, 128, 192, 256, 320, 512, 832, 1024, 1920, 2048, 3328, 4096, 4800, 8192, LARGEST};
+    static double whole[2 * LARGEST], exact[2 * LARGEST];
+    if (choice >= (ptrdiff_t)COUNT(sizes)) return;
+    const ptrdiff_t n = sizes[choice];
+    const int flags = draw() % 8, in_place = draw() % 2, weighted = !(flags & LF_GAPS) && draw() % 4;
+    const ptrdiff_t room = 2 * (n + (flags & LF_GAPS ? LF_LARGEST_RADIX * LF_GAP : 0));
+    float *tables = floats(lf_fft_tables(n)), *weights = floats(2 * n), *samples = floats(2 * n), *out = floats(2 * n);
+    float *in = floats(room), *work = in_place ? in : floats(room);
+    lf_fft plan;
+    if (form == &lf_plain) {
+        for (ptrdiff_t i = 0; i < 2 * n; i++)
+            whole[(i + (flags & LF_CENTRED ? n : 0)) % (2 * n)] = samples[i] * (weighted ? weights[i] : 1);
+        slow_dft(exact, whole, n, 1, flags & LF_INVERSE ? 1 : -1);
+        for (ptrdiff_t i = 0; i < 2 * n; i++) out[i] = (float)exact[i];
+    } else {
+        need(!form->plan_fft(&plan, tables, 7 * 256, flags), "sizes with other factors to be refused");
+        need(form->plan_fft(&plan, tables, n, flags), "a plan");
+        for (ptrdiff_t i = 0; i < 2 * n; i++) in[i + i / (2 * plan.piece) * 2 * LF_GAP] = samples[i];
+        plan.run(&plan, in, weighted ? weights : NULL, work, out);
+    }
     record_floats(out, 2 * n, rounding(0) * sqrt((double)n));
-}
-
-static void join(const lf_kernels *form, ptrdiff_t n) {
-    const int rows = 1 + n % LF_MAX_ROWS;
-    const ptrdiff_t columns = 8 * (1 + draw() % 5);
-    float *data = floats(2 * rows * columns), *twiddles = floats(2 * rows * columns), *roots = floats(2 * rows);
-    for (int k = 0; k < rows; k++) set_phasor(roots + 2 * k, -(double)k / rows);
-    form->join(data, twiddles, roots, rows, columns);
-    record_floats(data, 2 * rows * columns, rounding(2 * rows));
 }
 
 static void level(const lf_kernels *form, ptrdiff_t n) {
@@ -341,7 +363,7 @@ static void fixed_halfband(const lf_kernels *form, ptrdiff_t choice) {
 static lf_fixed_fft any_fixed_fft(ptrdiff_t n) {
     int16_t *roots = shorts(n / 8 * 12, 23000), *reversed = shorts(n / 64, 0);
     for (ptrdiff_t i = 0; i < n / 8 * 12; i += 2) roots[i + 1] = roots[i];
-    for (ptrdiff_t i = 1; i < n / 64; i++) reversed[i] = (int16_t)lf_next_reversed(reversed[i - 1], n / 64);
+    for (ptrdiff_t i = 1; i < n / 64; i++) reversed[i] = (int16_t)(reversed[i / 2] / 2 + i % 2 * n / 128);
     return (lf_fixed_fft){roots, shorts(2 * n, 23000), reversed, n};
 }
 
@@ -384,8 +406,8 @@ typedef struct {
 #define CASE(kernel) {#kernel, kernel}
 static const Case CASES[] = {
     CASE(load),     CASE(split), CASE(halfband),  CASE(resample),  CASE(interpolate), CASE(multiply),
-    CASE(mix),      CASE(fold),  CASE(add_mixed), CASE(join),      CASE(level),       CASE(peak),
-    CASE(quantise), CASE(slide), CASE(rate_bins), CASE(oscillate), CASE(deal), CASE(fft),
+    CASE(mix),      CASE(fold),  CASE(add_mixed), CASE(level),       CASE(peak),
+    CASE(quantise), CASE(slide), CASE(rate_bins), CASE(oscillate), CASE(plan_fft),
     CASE(pack), CASE(unpack), CASE(widen), CASE(extent), CASE(fix), CASE(fixed_halfband), CASE(power_rows),
     CASE(find_sum),
 };

@@ -101,4 +101,4 @@ cdef class Cascade:
             memcpy(stage.even, stage.even + stage.size, KEPT * sizeof(iq))
             memcpy(stage.odd, stage.odd + stage.size, KEPT * sizeof(iq))
             samples, count, stage.fill = self.filtered, stage.size, 0
-        self.lane.push(samples, count, 1, self.position)
+        self.lane.push(samples, count, self.position)

@@ -1,5 +1,6 @@
 from libc.stdint cimport int16_t, int64_t, uint8_t
 
+from ..fft cimport Plan
 from ..frame.demodulator cimport Tap
 from ..kernels cimport Search, iq
 from .prefilter cimport Prefilter
@@ -14,6 +15,7 @@ cdef struct Tables:
     # For one spreading factor.
     Search search
     const iq* chirps[2]  # for even and odd windows
+    Plan fftw
     float amplitude  # that the gains give each chip
 
 

@@ -7,7 +7,7 @@ kernel in 16-bit integers, or from floats and FFTW: with LORAFAST_TRACKER=fftw, 
 from libc.math cimport sqrtf
 
 from ..dsp cimport power
-from ..fft cimport transform
+from ..fft cimport plan_fftw, transform
 from ..history cimport FIXED_LEAD, RUN, Span, look_up, oldest
 from ..kernels cimport FIXED_PAIRS, MAX_ABREAST, MAX_CHIPS, Look, Window, kernel, lf_fixed_bin
 from ..memory cimport Arena
@@ -60,7 +60,7 @@ cdef const Tables* tables_of(int sf) except NULL:
         made.search.fft.twiddles = <int16_t*>arena.copy(twiddles)
         made.search.fft.reversed = <int16_t*>arena.copy(reversed_rows)
         made.search.chirp = <int16_t*>arena.copy(fractions(chirps.reshape(2, -1, 8)).transpose(2, 0, 1, 3))
-        made.search.chips = n
+        made.search.chips, made.fftw = n, plan_fftw(n, False)
         by_sf[sf] = made
     return &by_sf[sf]
 
@@ -144,7 +144,7 @@ cdef void float_row(uint8_t* row, iq* bins, const Tap* tap, const Tables* tables
             kernel.halfband(chips + done, span.even + LAG, span.odd + LAG, taps, FIXED_PAIRS, run)
         energy += kernel.multiply(chips + done, chips + done, tables.chirps[late] + done, tap.inverted, run)
         done += run
-    transform(&tap.chirps.fft, bins, chips)
+    transform(&tables.fftw, bins, chips)
     (bins - 1)[0], bins[n], bins[n + 1] = bins[n - 1], bins[0], bins[1]
     kernel.quantise(row, bins, UNIT / energy if energy > 1e-30 else 0, n)
 
