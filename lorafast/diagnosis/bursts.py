@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from pyfftw import FFTW
 
 from lorafast.diagnosis.trials import Part
 from lorafast.recordings import Recording, as_complex
@@ -61,11 +62,14 @@ def _looks(
         return np.empty(0, np.int64), np.empty((0, _BANDS), np.float32)
     with np.errstate(all="ignore"):
         samples = as_complex(recording.format.view(np.frombuffer(data, np.uint8))).reshape(-1, _LOOK)
-        power = np.square(abs(np.fft.fft(samples))).reshape(len(indices), _BANDS, -1).sum(axis=2)
-        power = np.nan_to_num(power, nan=0, posinf=0)
+        FFTW(samples, samples, axes=(1,), flags=("FFTW_ESTIMATE", "FFTW_UNALIGNED")).execute()
+        parts = samples.view(np.float32).reshape(len(indices), _BANDS, -1)
+        power = np.einsum("lbk,lbk->lb", parts, parts)
+        power[~np.isfinite(power)] = 0
+        quiet = np.sort(power, axis=0)[int(_QUIET * len(power))]
         # The floor serves silence, and the bands that a radio's filter has emptied.
-        usual = np.maximum(np.quantile(power, _QUIET, axis=0) * _QUIET_TO_MEDIAN, 1e-3 * power.mean())
-        return np.array(indices), np.nan_to_num(power / usual).astype(np.float32)
+        usual = np.maximum(quiet * _QUIET_TO_MEDIAN, 1e-3 * power.mean() + np.finfo(np.float32).tiny)
+        return np.array(indices), np.asarray(power / usual, np.float32)
 
 
 def _close_up(recording: Recording, index: int, band: int) -> Burst:

@@ -24,7 +24,9 @@ from lorafast.diagnosis.trials import (
 )
 from lorafast.receiver import Stats
 from lorafast.recordings import Recording
+from lorafast.recordings.formats import CF32
 from lorafast.recordings.layouts import Layout, likely_layouts
+from lorafast.recordings.plausible import are_floats
 
 # Seconds of CPU for finding a frame where there are signs of one, and for a short recording without any.
 SEARCH_S, UNPROMPTED_S = 5.0, 0.6
@@ -91,6 +93,8 @@ def _first_failure(recording: Recording, asked: Listening, allowance: Allowance)
 def _other_layouts(recording: Recording, spare_bytes: int | None) -> list[Layout]:
     """Those that fit the bytes better than the one in use."""
     if recording.format.channels > 1 or recording.format.bits or recording.format.width == 3:
+        return []
+    if recording.format == CF32 and are_floats(recording.probe()):
         return []
     size = None if spare_bytes is None else (recording.samples or 0) * recording.format.size + spare_bytes
     likely, own = likely_layouts(recording.probe(), size), Layout(recording.format)
