@@ -27,7 +27,7 @@ def _band(samples: NDArray[np.complex64]) -> tuple[float, float]:
     # A median of neighbours takes out steady tones.
     power = np.median([np.roll(power, shift) for shift in range(-3, 4)], axis=0)
     floor, top = np.quantile(power, 0.1), power.max()
-    if top < 2 * floor:
+    if not top > 2 * floor:
         return 0.0, 1.0
     lit = np.flatnonzero(power > floor + (top - floor) / 4)
     run = max(np.split(lit, np.flatnonzero(np.diff(lit) > 3) + 1), key=lambda run: power[run].sum())

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from io import FileIO
 
 from lorafast._engine.tuned import Rejection
@@ -35,6 +35,7 @@ _REMEDIES_S = 2.0
 _MOST_BURSTS, _MOST_LAYOUTS = 3, 3
 # A failure may be noted well into a frame. The longest frame at 4/5 has about 400 symbols.
 _SYMBOLS_BEFORE, _SYMBOLS_AFTER = 40, 700
+_SAME_SNR_DB = 1.0
 # Up to this many samples, trying all is as quick as picking some.
 _FEW_SAMPLES = 1 << 19
 # Fewer samples hold a whole frame only if it is short and barely oversampled.
@@ -153,11 +154,20 @@ class _Inquiry:
         return Hunt(parts, bursts or [Burst(part, part.start, 0.0) for part in parts], self._asked, allowance)
 
     def _settles(self, recording: Recording, layout: Layout | None, find: Find | None) -> bool:
-        if find:
-            allowance = Allowance(_REMEDIES_S)
-            self.verdict.remedies = remedies(find, self._flags, recording.rate, allowance, needed=not layout)
-            self.verdict.layout = layout if self.verdict.remedies else None
-        return bool(self.verdict.remedies)
+        if find is None:
+            return False
+        allowance = Allowance(_REMEDIES_S)
+        found = remedies(find, self._flags, recording.rate, allowance, needed=not layout)
+        if found and layout and layout.format.size == recording.format.size:
+            # Clipped samples look as if their sign were read wrongly, and may decode either way.
+            as_read = replace(
+                find, part=replace(find.part, recording=replace(recording, rate=find.part.rate))
+            )
+            plain = remedies(as_read, self._flags, recording.rate, allowance)
+            if plain and plain[0].packets[0].snr_db > found[0].packets[0].snr_db - _SAME_SNR_DB:
+                found, layout = plain, None
+        self.verdict.remedies, self.verdict.layout = found, layout if found else None
+        return bool(found)
 
 
 def diagnose(

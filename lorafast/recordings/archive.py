@@ -22,8 +22,8 @@ COMPRESSED_SUFFIXES = (".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
 SUFFIXES = (SUFFIX, *COMPRESSED_SUFFIXES)
 # An archive of one recording has three members, and a member's headers take 1.5 kB.
 _MAX_MEMBERS, _MAX_LISTING_BYTES = 1000, 4 << 20
-# Parsed JSON takes up to 30 times its size, so an archive may hold only this much, or its own size.
-_METADATA_BYTES = 2 << 20
+# Metadata costs far more to act on than to pack, so an archive may hold only this much, or its own size.
+_METADATA_BYTES = 256 << 10
 _ZIP_METHODS = {zipfile.ZIP_DEFLATED: "deflate", zipfile.ZIP_BZIP2: "bzip2", zipfile.ZIP_LZMA: "lzma"}
 # The lengths of the name and of the extra field, at the end of a member's own header.
 _ZIP_LOCAL = struct.Struct("<26xHH")
@@ -135,14 +135,17 @@ def read_headers(
     sigmf.check_count(len(names))
     if sum(members[name].size for name in names) > max(_METADATA_BYTES, file_size):
         raise Malformed(
-            f"its metadata is over {_METADATA_BYTES >> 20} MiB and larger than the archive, which is the "
+            f"its metadata is over {_METADATA_BYTES >> 10} KiB and larger than the archive, which is the "
             "limit; if you trust it, unpack it first"
         )
-    stems = [Path(name).stem for name in names]
+    stems, unpacked = [Path(name).stem for name in names], 0
     for name, stem in zip(names, stems, strict=True):
         sigmf.check_size(members[name].size)
         metadata = sigmf.parse(members[name].read())
         data = _pick_dataset(members, name, metadata)
+        # Each recording of a packed tar is unpacked from the archive's start.
+        unpacked += data.position + data.size
+        check_expansion(file_size, unpacked)
         label = stem if stems.count(stem) == 1 else name[: -len(sigmf.META)]
         yield label, sigmf.read_header(metadata, data.position, data.size, format), data.opener
 

@@ -218,6 +218,9 @@ def _captures(metadata: Metadata, sample_size: int, position: int, rate: float |
         # The specification wants the frequency repeated, but a segment that only marks a gap often omits it.
         center = last.center if center is None else float(center) if center > 0 else None
         last, last_skew = Capture(start, position, center, time, last.lost + gap), skew
+        # One without samples has passed on all that it says.
+        if len(captures) > 1 and captures[-1].start == start:
+            captures.pop()
         captures.append(last)
     return captures
 

@@ -76,6 +76,13 @@ def test_cause_is_named_and_the_command_decodes(run, sent, flags, cause):
     assert_mends(run, run(f"{RX} {flags}"), cause)
 
 
+def test_clipped_samples_are_not_taken_for_another_format(run):
+    named_format("cs8").pack(record(sf=8, snr_db=20, quiet_s=0) * 1000).tofile("a.bin")
+    assert commands(run(f"{RX} --format cs8 --sf 7")) == [
+        "lorafast rx a.bin --rate=500k --center=868.1M --format=cs8 --sf=8"
+    ]
+
+
 def test_pipe_is_diagnosed_from_what_was_kept(run):
     record(format="cu8", ppm=70)
     data = Path("a.bin").read_bytes()
@@ -108,6 +115,11 @@ def test_command_holds_no_output_that_would_be_written_again(run):
     assert commands(run(f"{RX} --sf 8 --record b.wav")) == [
         "lorafast rx a.bin --rate=500k --center=868.1M --sf=7"
     ]
+
+
+def test_silence_is_told_of(run):
+    np.zeros(20_000, np.complex64).tofile("a.bin")
+    assert "The samples are zero" in run(RX).err
 
 
 @pytest.mark.slow

@@ -74,7 +74,7 @@ def test_zip_that_claims_too_much_is_refused(tmp_path):
         (tar_up_to_samples(1 << 40), "over 500 times its size"),
         (tar_header("x", 100 << 20, tarfile.XHDTYPE), "headers are over the limit of 4 MiB"),
         (tar_header("x", 100 << 20, tarfile.GNUTYPE_LONGNAME), "headers are over the limit of 4 MiB"),
-        (tar_header("a.sigmf-meta", 3 << 20) + bytes(4 << 20), "metadata is over 2 MiB"),
+        (tar_header("a.sigmf-meta", 300 << 10) + bytes(400 << 10), "metadata is over 256 KiB"),
         (b"".join(tar_header(f"{k}.sigmf-meta", 0) for k in range(65)), "the limit is 64"),
     ],
     ids=["samples", "pax header", "long name", "metadata", "recordings"],
