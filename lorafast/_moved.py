@@ -8,6 +8,7 @@ from types import ModuleType
 
 # Where a module or package was, and where it is.
 MODULES = {
+    "cli.rates": "cli.experiment",
     "lab.chunks": "pipeline.chunks",
     "lab.workers": "pipeline.executors",
     "oneshot": "pipeline.decoding",
@@ -17,10 +18,19 @@ MODULES = {
     "plans.meshtastic": "networks.meshtastic",
     "plans.names": "networks.names",
     "radio.air": "radio.simulated.air",
+    "radio.burst": "radio.sending.burst",
+    "radio.capture": "radio.receiving.intake",
+    "radio.device": "radio.drivers.device",
+    "radio.keying": "radio.sending.keying",
+    "radio.link": "radio.connection",
+    "radio.ring": "radio.receiving.ring",
     "radio.rtl_tcp": "radio.drivers.rtl_tcp",
+    "radio.schedule": "radio.sending.schedule",
+    "radio.sender": "radio.sending.sender",
     "radio.sim": "radio.simulated.device",
     "radio.soapy": "radio.drivers.soapy",
-    "radio.traffic": "radio.simulated.traffic",
+    "radio.stream": "radio.receiving.outlet",
+    "radio.traffic": "radio.simulated.chatter",
     "radio.usrp": "radio.drivers.usrp",
     "recordings.playback": "pipeline.playback",
 }

@@ -40,6 +40,7 @@ REJECTIONS = {
     "truncated": "the samples ended inside the frame",
     "overload": "the channel was so full of what cannot be decoded that candidates were passed over",
     "long_interleaver": "the header names the long interleaver, whose layout behind a header is not known",
+    "no_length": "no length and rate gave a good CRC; the frames may have none, or a header",
     "no_second_look": "a frame failed, and there was no time to look at it again",
 }
 # A frame can live through a gap this short. After a longer one, the receiver starts afresh.

@@ -11,7 +11,7 @@ from pathlib import Path
 PACKAGE = Path(__file__).parents[1] / "lorafast"
 HELPERS = {"errors", "_checks", "_locate", "_moved", "_text"}
 MODEM = {"phy", "packet", "channels", "transmitter", "receiver", "stages", "_engine"}
-SURROUNDINGS = {"lab", "survey", "radio", "recordings", "outputs", "networks", "pipeline"}
+SURROUNDINGS = {"lab", "survey", "radio", "recordings", "outputs", "networks", "pipeline", "diagnosis"}
 # A part of the package may import from its own layer and from later ones, but never in a circle.
 LAYERS = [{"__main__", "cli"}, {"__init__"}, SURROUNDINGS, MODEM, HELPERS, {"_core"}]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}

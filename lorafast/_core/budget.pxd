@@ -13,6 +13,9 @@ cdef enum:
     REWARD = 2
     MOST_SAVED = 8 * BURST
     MAX_TRACKERS = 16
+    # Second looks have an account of their own, paid off this many times as fast. None starts past its burst.
+    LOOK_SHARE = 4
+    LOOK_BURST = 1 << 23
 
 
 cdef struct Account:
@@ -21,6 +24,7 @@ cdef struct Account:
 
 cdef struct Budget:
     Account accounts[MAX_TRACKERS]
+    Account looks
     double saved
 
 
@@ -32,6 +36,7 @@ cdef inline void earn(Budget* budget, double work) noexcept nogil:
     """Share `work` and the savings evenly among those in debt, and save the rest."""
     cdef int i, debtors = 0
     cdef double share, paid
+    charge(&budget.looks, -LOOK_SHARE * work)
     budget.saved = min(budget.saved + work, <double>MOST_SAVED)
     for i in range(MAX_TRACKERS):
         debtors += budget.accounts[i].debt > 0

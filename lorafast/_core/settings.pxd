@@ -6,14 +6,15 @@ cdef struct Settings:
     int ldro  # -1 for either
     int ldro_from_sf  # by convention
     bint implicit
-    int length
+    int length  # -1 for any, at any rate
     int cr
     bint crc
     int fine_sync_below_sf
     int crc_trials
     bint paper_detector
     bint paper_decoder
-    bint trace  # for measurements: report each symbol, and spare no work
+    bint detail  # report each symbol
+    bint unbounded  # for measurements: spare no work
 
 
 cdef enum Outcome:
@@ -25,3 +26,6 @@ cdef enum Outcome:
     SIGNAL_LOST
     TRUNCATED
     OVERLOAD
+    LONG_HEADER  # it names the long interleaver
+    NO_LENGTH  # none that was guessed has passed the CRC
+    NO_SECOND_LOOK

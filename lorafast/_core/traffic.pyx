@@ -1,45 +1,95 @@
-"""The frames in flight on one channel: opens them, reads them in turn, and reports how each ended.
+"""The frames in flight on one channel: opens them, gives each its passes, and reports how each ended.
 
 The strongest goes first. One that subtracts itself holds back the weaker ones and the trackers, which see
-only samples that it has finished with.
+only samples that it has finished with. A frame that fails gets a second look, and more as long as frames
+that overlap it are taken out of the channel.
 """
 
-from libc.math cimport fabs
+from libc.math cimport INFINITY
 from libc.stdlib cimport free
-from libc.string cimport memmove
+from libc.string cimport memmove, memset
 
-from .budget cimport REWARD, can_afford, charge, earn
-from .coding.code cimport Format, count_blocks, first_symbol
-from .frame.course cimport Course
+from .budget cimport LOOK_BURST, REWARD, can_afford, charge, earn
+from .frame.assembly cimport open_frame
 from .frame.delay cimport REACH
-from .frame.reader cimport ENDED, HEADER, PAYLOAD, cut_short, open_frame, read_again, read_frame
-from .frame.report cimport describe
-from .history cimport HISTORY_SYMBOLS
+from .frame.look cimport MAX_SIGHTINGS, look_further, open_look, remove_sure_symbols
+from .frame.pilots cimport subtract_pilots
+from .frame.preamble cimport has_sync_word
+from .frame.reader cimport cut_short, read_again, read_frame
+from .frame.removal cimport finish_removal, subtract_list
+from .frame.report cimport describe, describe_failure
+from .frame.state cimport ENDED, HEADER, PAYLOAD, Result, is_good
+from .history cimport HISTORY_SYMBOLS, hold, oldest
+from .kernels cimport SUMMED
+from .origins cimport has_company, is_copy, is_remembered, is_shadow, last_chip, lies_in_frame, remember
+from .search.powers cimport UNIT
+from .search.sighting cimport sight_by_powers
 from .search.sync cimport MAX_PREAMBLES, synchronise
 from .search.tracker cimport rescan
-from .settings cimport (BAD_HEADER, DELIVERED, NO_DOWNCHIRPS, NOTHING, OTHER_SYNC_WORD, OVERLOAD,
-                        SIGNAL_LOST, TRUNCATED)
+from .settings cimport (BAD_HEADER, DELIVERED, LONG_HEADER, NO_DOWNCHIRPS, NO_LENGTH, NO_SECOND_LOOK,
+                        NOTHING, OTHER_SYNC_WORD, OVERLOAD, SIGNAL_LOST, TRUNCATED)
+
+cdef enum:
+    MOST_LOOKS = 8
+    # In symbols: how long a frame waits for those that overlap it, and between two looks while they go on.
+    LONGEST_WAIT = 128
+    LOOK_EVERY = 24
+    # A look reads from this many windows before the end of a candidate.
+    LOOKS_BACK = 12
+    NONE = -1
 
 # From this SNR on, a frame deafens other spreading factors too.
 cdef float LOUD = 0.7
-# A frame that fails its checks beside one 18 dB stronger is what the subtraction left behind.
-cdef float SHADOW = 8
 # A candidate this strong and this long that leads nowhere is worth telling the user about.
 cdef float CLEAR_LEVEL = 10
 cdef int CLEAR_WINDOWS = 5
+# A second look needs a candidate with this mean power over the noise, or a payload that was not faint.
+cdef float LOOK_FROM_LEVEL = 5.5
 
 REASONS = {
     NO_DOWNCHIRPS: "no_downchirps",
     BAD_HEADER: "bad_header",
+    LONG_HEADER: "long_interleaver",
     OTHER_SYNC_WORD: "sync_word",
     SIGNAL_LOST: "signal_lost",
     TRUNCATED: "truncated",
     OVERLOAD: "overload",
+    NO_LENGTH: "no_length",
+    NO_SECOND_LOOK: "no_second_look",
 }
 
 
 cdef inline bint is_loud(const Frame* frame) noexcept nogil:
     return frame.strength * frame.preamble.course.amplitude > LOUD * frame.preamble.course.noise
+
+
+cdef inline bint deafens(const Frame* frame, const Tap* tap) noexcept nogil:
+    return tap.chirps == frame.tap.chirps or is_loud(frame)
+
+
+cdef inline bint is_strong(const Candidate* candidate) noexcept nogil:
+    return candidate.highest > LOOK_FROM_LEVEL * SUMMED * UNIT
+
+
+cdef inline bint is_looking(const Flight* flight) noexcept nogil:
+    return flight.look != NULL and not flight.look.done
+
+
+cdef inline bint is_at_work(const Flight* flight) noexcept nogil:
+    return is_looking(flight) or flight.frame.stage != ENDED
+
+
+cdef inline bint overlap(const Flight* a, const Flight* b) noexcept nogil:
+    return a != b and a.frame.preamble.start < last_chip(b.frame) and (
+        b.frame.preamble.start < last_chip(a.frame))
+
+
+cdef void subtract_flight(Flight* flight, float times) noexcept nogil:
+    """With -1, put back what has been taken out of the channel for a frame; with 1, take it out again."""
+    if flight.look != NULL:
+        subtract_pilots(&flight.look.survey, times)
+    else:
+        subtract_list(flight.frame, times)
 
 
 cdef class Traffic:
@@ -51,155 +101,306 @@ cdef class Traffic:
     def __dealloc__(self):
         cdef int i
         for i in range(self.frame_count):
-            free(self.frames[i])
+            free(self.flights[i].look)
+            free(self.flights[i].frame)
+
+    cdef bint open_frames(self, const Tap* tap, const Candidate* candidate) noexcept nogil:
+        """Returns whether the candidate has led to a frame."""
+        cdef Preamble preambles[MAX_PREAMBLES]
+        cdef bint lasting = candidate.last - candidate.first >= CLEAR_WINDOWS
+        cdef bint clear = lasting and candidate.level > CLEAR_LEVEL
+        cdef double chip = candidate.first * tap.chirps.n
+        if not (self.settings.unbounded or can_afford(self.budget, tap.account, lasting + clear)):
+            if clear:
+                self.reject(OVERLOAD, tap, chip)
+            return False
+        cdef double debt = tap.account.debt
+        cdef int i, before = self.frame_count
+        cdef int count = synchronise(preambles, tap, candidate, self.settings)
+        cdef Flight* flight
+        if count == 0 and not (is_strong(candidate) and self.open_by_powers(tap, candidate)):
+            if clear and before == 0 and not lies_in_frame(&self.origins, tap.chirps.n, chip):
+                self.reject(NO_DOWNCHIRPS, tap, chip)
+        for i in range(count):
+            flight = NULL if self.is_known(&preambles[i].course) else self.add_flight(
+                tap, candidate, &preambles[i], i > 0)
+            if flight == NULL:
+                break
+            flight.synchronised, flight.cost = True, tap.account.debt - debt
+        return self.frame_count > before
+
+    cdef bint open_by_powers(self, const Tap* tap, const Candidate* candidate) noexcept nogil:
+        """Open a frame that only a second look can read. Returns whether there is a preamble."""
+        cdef Preamble preamble
+        cdef Tap own = tap[0]
+        own.account = &self.budget.looks
+        memset(&preamble, 0, sizeof(Preamble))
+        if self.settings.paper_decoder or not self.can_look() or not sight_by_powers(
+                &preamble.course, 1, &own, candidate, self.settings):
+            return False
+        preamble.start = min(candidate.first * tap.chirps.n, preamble.course.start - 12 * tap.chirps.n)
+        cdef Flight* flight = NULL if self.is_known(&preamble.course) else self.add_flight(
+            tap, candidate, &preamble, False)
+        if flight != NULL:
+            flight.frame.stage, flight.ended_at = ENDED, self.history.end
+            flight.frame.result.outcome = BAD_HEADER if candidate.level > CLEAR_LEVEL else NOTHING
+        return True
+
+    cdef Flight* add_flight(self, const Tap* tap, const Candidate* candidate, const Preamble* preamble,
+                            bint runner_up) noexcept nogil:
+        cdef int at = self.frame_count
+        cdef Frame* frame = open_frame(tap, self.settings, preamble) if at < MAX_FRAMES else NULL
+        if frame == NULL:
+            self.reject(OVERLOAD, tap, preamble.start)
+            return NULL
+        while at and self.flights[at - 1].frame.strength < frame.strength and not runner_up:
+            self.flights[at] = self.flights[at - 1]
+            at -= 1
+        cdef Flight* flight = &self.flights[at]
+        memset(flight, 0, sizeof(Flight))
+        flight.frame, flight.serial, flight.candidate = frame, self.opened, candidate[0]
+        flight.account = tap.account
+        flight.runner_up, flight.closed = runner_up, runner_up or self.settings.paper_decoder
+        frame.last_chance = flight.closed
+        self.frame_count, self.opened = self.frame_count + 1, self.opened + 1
+        return flight
+
+    cdef bint is_known(self, const Course* course) noexcept nogil:
+        cdef const Flight* flight
+        cdef int i
+        for i in range(self.frame_count):
+            flight = &self.flights[i]
+            if (is_at_work(flight) or not flight.closed) and is_copy(course, &flight.frame.preamble.course):
+                return True
+        return is_remembered(&self.origins, course, False)
 
     cdef void read_frames(self, double* horizons, bint final) noexcept nogil:
-        cdef int i, sf
+        """Take each frame as far as `horizons`, by spreading factor, allow. Lower them for the trackers."""
+        cdef int i, sf, crowded
+        cdef Flight* flight
         cdef Frame* frame
-        cdef double done, debt
-        cdef bint was_waiting
+        cdef double done, horizon, debt
         for i in range(self.frame_count):
-            frame = self.frames[i]
-            if frame.stage == ENDED:
-                continue
-            was_waiting, debt = frame.stage == HEADER, frame.tap.account.debt
+            flight, frame = &self.flights[i], self.flights[i].frame
             # The code can make up for a last symbol that the recording has cut off.
-            read_frame(frame, horizons[frame.tap.chirps.sf] + 2 * frame.tap.chirps.n * final)
-            if was_waiting and frame.now.block:
-                self.uncover(i)
-            frame.cost += frame.tap.account.debt - debt
-            if final and frame.stage != ENDED:
-                cut_short(frame)
-            if frame.subtracts and frame.stage != ENDED:
+            horizon = horizons[frame.tap.chirps.sf] + 2 * frame.tap.chirps.n * final
+            if frame.stage != ENDED and not flight.looks:
+                self.read_first(i, horizon, final)
+            while flight.looks or frame.stage == ENDED:
+                debt = self.budget.looks.debt
+                crowded = NONE if is_looking(flight) else self.next_look(flight, final)
+                if crowded != NONE:
+                    self.start_look(flight, crowded)
+                if not is_looking(flight):
+                    break
+                look_further(flight.look, horizon, final)
+                flight.look_cost += self.budget.looks.debt - debt
+                if is_looking(flight):
+                    break
+                self.end_look(i)
+            if frame.subtracts and frame.stage != ENDED and not flight.looks:
                 done = frame.now.course.start - REACH if frame.stage == PAYLOAD else frame.preamble.start
                 for sf in range(13):
                     if sf == frame.tap.chirps.sf or (frame.stage == PAYLOAD and is_loud(frame)):
                         horizons[sf] = min(horizons[sf], done)
 
-    cdef void uncover(self, int index) noexcept nogil:
-        """A frame has proved sound. Whoever its preamble has deafened looks again."""
-        cdef const Frame* frame = self.frames[index]
-        cdef const Course* course = &frame.preamble.course
+    cdef void read_first(self, int index, double horizon, bint final) noexcept nogil:
+        cdef Flight* flight = &self.flights[index]
+        cdef Frame* frame = flight.frame
+        cdef bint was_waiting = frame.stage == HEADER
+        cdef double debt = frame.tap.account.debt
+        read_frame(frame, horizon)
+        if was_waiting and frame.now.block:
+            flight.has_header = True
+            remember(&self.origins, frame, flight.serial)
+            self.uncover(index, frame.cleared_from if frame.cleared else INFINITY)
+        if final and frame.stage != ENDED:
+            cut_short(frame)
+        if frame.stage == ENDED:
+            flight.ended_at = self.history.end
+        if frame.stage == ENDED and is_good(frame):
+            remember(&self.origins, frame, flight.serial)
+            if frame.subtracts and (frame.was_disturbed or has_company(&self.origins, frame, flight.serial)):
+                self.uncover(index, finish_removal(frame))
+                self.tell_neighbours(flight)
+        flight.cost += frame.tap.account.debt - debt
+
+    cdef void uncover(self, int index, double chip) noexcept nogil:
+        """A frame has been taken out of the channel from `chip` on. Whoever it has deafened looks again."""
+        cdef const Frame* frame = self.flights[index].frame
         cdef int i
-        self.origins[self.origin_count % REMEMBERED] = Origin(
-            course.n, course.start, course.cfo, frame.preamble.start, last_chip(frame), frame.strength)
-        self.origin_count += 1
-        if not frame.cleared:
+        if chip == INFINITY:
             return
         for i in range(index + 1, self.frame_count):
-            if self.frames[i].tap.chirps == frame.tap.chirps or is_loud(frame):
-                read_again(self.frames[i], frame.cleared_from)
+            if self.flights[i].synchronised and not self.flights[i].looks and (
+                    deafens(frame, &self.flights[i].frame.tap)):
+                read_again(self.flights[i].frame, chip)
         for i in range(self.tracker_count):
-            if self.trackers[i].tap.chirps == frame.tap.chirps or is_loud(frame):
-                charge(frame.tap.account, rescan(&self.trackers[i], frame.cleared_from))
+            if deafens(frame, &self.trackers[i].tap):
+                charge(frame.tap.account, rescan(&self.trackers[i], chip))
 
-    cdef bint open_frames(self, const Tap* tap, const Candidate* candidate) noexcept nogil:
-        cdef Preamble preambles[MAX_PREAMBLES]
-        cdef bint lasting = candidate.last - candidate.first >= CLEAR_WINDOWS
-        cdef bint clear = lasting and candidate.level > CLEAR_LEVEL
-        if not (self.settings.trace or can_afford(self.budget, tap.account, lasting + clear)):
-            if clear:
-                self.reject(OVERLOAD, tap, candidate.first * tap.chirps.n)
-            return False
-        cdef double debt = tap.account.debt
-        cdef int i, at, before = self.frame_count
-        cdef int count = synchronise(preambles, tap, candidate, self.settings)
-        cdef Frame* frame
-        if count == 0 and self.frame_count == 0 and clear:
-            self.reject(NO_DOWNCHIRPS, tap, candidate.first * tap.chirps.n)
-        for i in range(count):
-            if self.is_known(&preambles[i]):
-                break
-            frame = open_frame(tap, self.settings, &preambles[i]) if self.frame_count < MAX_FRAMES else NULL
-            if frame == NULL:
-                self.reject(OVERLOAD, tap, preambles[i].start)
-                break
-            frame.runner_up, frame.cost = i > 0, tap.account.debt - debt
-            at = self.frame_count
-            while at and self.frames[at - 1].strength < frame.strength and not frame.runner_up:
-                self.frames[at] = self.frames[at - 1]
-                at -= 1
-            self.frames[at] = frame
-            self.frame_count += 1
-        return self.frame_count > before
-
-    cdef bint is_known(self, const Preamble* preamble) noexcept nogil:
+    cdef void tell_neighbours(self, const Flight* flight) noexcept nogil:
         cdef int i
-        cdef const Course* course
         for i in range(self.frame_count):
-            course = &self.frames[i].preamble.course
-            if self.frames[i].stage != ENDED and is_copy(
-                    &preamble.course, course.n, course.start, course.cfo):
-                return True
-        for i in range(min(self.origin_count, REMEMBERED)):
-            if is_copy(&preamble.course, self.origins[i].n, self.origins[i].start, self.origins[i].cfo):
-                return True
-        return False
+            if overlap(flight, &self.flights[i]) and deafens(flight.frame, &self.flights[i].frame.tap):
+                self.flights[i].stale = True
 
-    cdef bint is_shadow(self, const Frame* frame) noexcept nogil:
-        cdef int i
-        cdef const Origin* origin
-        for i in range(min(self.origin_count, REMEMBERED)):
-            origin = &self.origins[i]
-            if origin.strength > SHADOW * frame.strength and (
-                    origin.first < frame.preamble.course.start < origin.last + 2 * frame.tap.chirps.n):
-                return True
-        return False
+    cdef bint can_look(self) noexcept nogil:
+        return not self.sheds and (self.settings.unbounded or self.budget.looks.debt < LOOK_BURST)
 
-    cdef bint may_be_uncovered(self, const Frame* frame) noexcept nogil:
-        """Whether what spoilt this frame may yet turn out to be a frame, and be subtracted."""
-        cdef double waited = (self.history.end - frame.ended_at) / self.longest
+    cdef int next_look(self, Flight* flight, bint final) noexcept nogil:
+        """Whether the frame is now to be looked at among others (1), or alone (0), or not at all."""
+        cdef const Frame* frame = flight.frame
+        cdef const Result* result = &frame.result
+        cdef const Flight* other
+        cdef bint waits = False
         cdef int i
-        if not frame.now.disturbed or waited > HISTORY_SYMBOLS:
+        if flight.closed or result.settled:
+            return NONE
+        if flight.looks == MOST_LOOKS or result.outcome == LONG_HEADER or (
+                is_remembered(&self.origins, &frame.preamble.course, True)):
+            flight.closed = True
+            return NONE
+        if frame.faint if result.outcome == DELIVERED else not is_strong(&flight.candidate):
+            return NONE
+        for i in range(self.frame_count):
+            other = &self.flights[i]
+            if is_at_work(other) and overlap(flight, other) and other.frame.tap.chirps == frame.tap.chirps:
+                if other.runner_up and other.candidate.last == flight.candidate.last:
+                    return NONE
+                waits = True
+        cdef bint company = has_company(&self.origins, frame, flight.serial)
+        if not flight.looked[company]:
+            return company
+        if flight.stale and (final or not waits or (
+                self.history.end > flight.ended_at + LOOK_EVERY * frame.tap.chirps.n)):
+            return company
+        if not (flight.looked[not company] or waits) and (company or frame.was_disturbed):
+            return not company
+        return NONE
+
+    cdef void start_look(self, Flight* flight, bint crowded) noexcept nogil:
+        cdef Frame* frame = flight.frame
+        cdef Course found[MAX_SIGHTINGS]
+        cdef Course sightings[MAX_SIGHTINGS]
+        cdef Tap tap = frame.tap
+        cdef int i, count = 0
+        cdef bint own_first = flight.has_header and crowded
+        if not self.can_look() or frame.preamble.course.start - 12 * tap.chirps.n < oldest(self.history):
+            self.reject(NO_SECOND_LOOK, &tap, frame.preamble.start)
+            flight.closed = True
+            return
+        flight.looks, flight.looked[crowded], flight.stale = flight.looks + 1, True, False
+        subtract_list(frame, -1)
+        tap.account = &self.budget.looks
+        for i in range(0 if own_first else sight_by_powers(
+                found, MAX_SIGHTINGS - 1, &tap, &flight.candidate, self.settings)):
+            if not is_remembered(&self.origins, &found[i], True):
+                sightings[count] = found[i]
+                count += 1
+        if flight.synchronised or flight.has_header:
+            sightings[count] = frame.preamble.course
+            count += 1
+        flight.look = open_look(frame, tap.account, sightings, count, crowded)
+        if flight.look == NULL:
+            subtract_list(frame, 1)
+            flight.closed = True
+
+    cdef void end_look(self, int index) noexcept nogil:
+        cdef Flight* flight = &self.flights[index]
+        cdef Frame* frame = flight.frame
+        cdef Look* look = flight.look
+        frame.stage, flight.ended_at = ENDED, self.history.end
+        if look.found:
+            flight.has_header = True
+            remember(&self.origins, frame, flight.serial)
+        if frame.result.settled:
+            subtract_pilots(&look.survey, 1)
+            self.uncover(index, frame.preamble.start)
+            self.tell_neighbours(flight)
+            return
+        if look.found and look.survey.model.crowded:
+            remove_sure_symbols(look)
+            if flight.looks == 1:
+                self.uncover(index, frame.preamble.start)
+                self.tell_neighbours(flight)
+        else:
+            subtract_list(frame, 1)
+        free(look)
+        flight.look = NULL
+
+    cdef bint may_be_uncovered(self, const Flight* flight) noexcept nogil:
+        """Whether what spoilt this frame may yet be subtracted, or turn out to be a frame."""
+        cdef const Frame* frame = flight.frame
+        cdef const Flight* other
+        cdef double waited = self.history.end - flight.ended_at
+        cdef int i
+        cdef bint hopes = not flight.closed and waited < LONGEST_WAIT * frame.tap.chirps.n
+        for i in range(self.frame_count if hopes else 0):
+            other = &self.flights[i]
+            if overlap(flight, other) and deafens(other.frame, &frame.tap) and (
+                    is_at_work(other) or (other.stale and other.looks and not other.closed)):
+                return True
+        if not frame.was_disturbed or waited > HISTORY_SYMBOLS * self.longest:
             return False
         for i in range(self.tracker_count):
             if self.trackers[i].count:
                 return True
         for i in range(self.frame_count):
-            if self.frames[i].stage == HEADER:
+            if self.flights[i].frame.stage == HEADER:
                 return True
-        return waited < 4
+        return waited < 4 * self.longest
 
     cdef void retire_frames(self, bint final) noexcept nogil:
         cdef int i = 0
-        cdef Frame* frame
-        cdef bint checked, unchecked
+        cdef Flight* flight
+        cdef const Result* result
+        cdef double first = INFINITY
         while i < self.frame_count:
-            frame = self.frames[i]
-            checked = frame.outcome == DELIVERED and frame.decoded.crc_ok
-            unchecked = frame.outcome == DELIVERED and not frame.formats[0].crc
-            if frame.stage != ENDED or (not (checked or unchecked or final) and self.may_be_uncovered(frame)):
+            flight, result = &self.flights[i], &self.flights[i].frame.result
+            if not final and (is_at_work(flight) or not (
+                    result.settled or (result.outcome == DELIVERED and not result.format.crc))
+                    and self.may_be_uncovered(flight)):
+                first = min(first, (flight.candidate.last - LOOKS_BACK) * flight.frame.tap.chirps.n)
                 i += 1
                 continue
-            if checked or unchecked:
-                charge(frame.tap.account, -frame.cost)
-                earn(self.budget, checked * REWARD * frame.cost)
-            if not checked and (frame.outcome == NOTHING or self.is_shadow(frame)
-                                or (frame.runner_up and not unchecked)):
-                pass
-            elif self.settings.sync_word not in (-1, frame.preamble.sync_word):
-                self.reject(OTHER_SYNC_WORD, &frame.tap, frame.preamble.start)
-            elif frame.outcome != DELIVERED:
-                self.reject(frame.outcome, &frame.tap, frame.preamble.start)
-            else:
-                with gil:
-                    self.events.append((self.stamp, None, describe(frame, self.gain[0])))
-            free(frame)
+            self.report(flight)
+            free(flight.look)
+            free(flight.frame)
             self.frame_count -= 1
-            memmove(&self.frames[i], &self.frames[i + 1], (self.frame_count - i) * sizeof(Frame*))
+            memmove(flight, flight + 1, (self.frame_count - i) * sizeof(Flight))
+        if self.frame_count or self.holds:
+            self.holds = self.frame_count > 0
+            hold(self.history, <int64_t>max(first, 0) if self.holds else -1)
+
+    cdef void report(self, Flight* flight) noexcept nogil:
+        cdef Frame* frame = flight.frame
+        cdef const Result* result = &frame.result
+        cdef bint checked = is_good(frame), unchecked = result.outcome == DELIVERED and not result.format.crc
+        cdef Outcome outcome = result.outcome
+        if checked or unchecked:
+            charge(flight.account, -flight.cost)
+            charge(&self.budget.looks, -checked * flight.look_cost)
+            earn(self.budget, checked * REWARD * flight.cost)
+        if flight.runner_up and not (checked or unchecked):
+            subtract_list(frame, -1)
+            return
+        if not checked and (outcome == NOTHING or is_shadow(&self.origins, frame, flight.serial)):
+            return
+        if (flight.synchronised or flight.has_header) and not has_sync_word(
+                result.sync_bins, frame.tap.chirps.sf, self.settings.sync_word):
+            outcome = OTHER_SYNC_WORD
+        cdef bint restores = self.settings.detail and outcome == DELIVERED
+        if restores:
+            subtract_flight(flight, -1)
+        with gil:
+            if outcome == DELIVERED:
+                self.events.append((self.stamp, None, describe(frame, self.gain[0])))
+            else:
+                self.events.append((self.stamp, REASONS[outcome], describe_failure(frame)))
+        if restores:
+            subtract_flight(flight, 1)
 
     cdef void reject(self, Outcome outcome, const Tap* tap, double chip) noexcept nogil:
         with gil:
             self.events.append((self.stamp, REASONS[outcome], {"start_s": chip, "sf": tap.chirps.sf}))
-
-
-cdef bint is_copy(const Course* course, int n, double start, double cfo) noexcept nogil:
-    """Whether `course` is the same frame again, its image or its echo."""
-    cdef double apart = fabs(course.start - start), detuned = fabs(course.cfo - cfo)
-    return course.n == n and ((apart < 2 and detuned < 2) or (apart < n // 8 and detuned < 0.2))
-
-
-cdef double last_chip(const Frame* frame) noexcept nogil:
-    cdef const Format* longer = &frame.formats[frame.tap.chirps.sf >= frame.settings.ldro_from_sf]
-    cdef double symbols = 2.25 + first_symbol(longer, count_blocks(longer))
-    return frame.preamble.course.start + symbols * frame.tap.chirps.n

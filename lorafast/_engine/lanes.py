@@ -40,7 +40,6 @@ def lane_settings(
         "paper_decoder": decoder == "paper",
         "detail": detail,
         "unbounded": unbounded,
-        "trace": detail,
     }
 
 

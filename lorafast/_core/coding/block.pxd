@@ -1,7 +1,7 @@
 from libc.stdint cimport uint16_t
 
 from .code cimport Format
-from ..frame.symbol cimport Symbol
+from .scores cimport Symbol
 
 cdef enum:
     MAX_CHOICES = 16
@@ -24,3 +24,5 @@ cdef float search_block(Choices* choices, Symbol* symbols, const Format* format,
                         int offset, bint thorough) noexcept nogil
 cdef void decide_hard(Choices* choices, const Symbol* symbols, const Format* format, int block,
                       int offset) noexcept nogil
+cdef int bin_in(const Choice* choice, const Format* format, int block, int column, int offset) noexcept nogil
+cdef bint has_long_header(const Symbol* symbols, const Format* format, int offset) noexcept nogil

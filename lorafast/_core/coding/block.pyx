@@ -8,9 +8,9 @@ from libc.math cimport M_LN2
 from libc.stdint cimport uint8_t, uint64_t
 
 from .code cimport (HEADER_NIBBLES, MAX_COLUMNS, MAX_LENGTH, block_cr, block_rows, column_mask,
-                    correct_block, count_nibbles, first_nibble, symbol_of, transpose_nibbles, word_of,
-                    write_header)
-from ..frame.symbol cimport KEPT_BINS, best_bins, score_of
+                    correct_block, count_nibbles, first_nibble, names_long_interleaver, symbol_of,
+                    transpose_nibbles, word_of, write_header)
+from .scores cimport KEPT_BINS, best_bins, score_of
 
 from itertools import combinations
 
@@ -299,6 +299,14 @@ cdef void offer(Search* search, float score) noexcept nogil:
         search.least = max(search.least, choices.best[MAX_CHOICES - 1].score)
 
 
+cdef int bin_in(const Choice* choice, const Format* format, int block, int column, int offset) noexcept nogil:
+    """The bin that a reading of a block gives one of its symbols."""
+    cdef int i, word = 0, parts = column_mask(block_cr(format, block), column)
+    for i in range(4):
+        word ^= choice.words[i] & -(parts >> i & 1)
+    return (symbol_of(word, column, block_rows(format, block), format.sf) + offset) & ((1 << format.sf) - 1)
+
+
 cdef void drop_other_headers(Choices* choices) noexcept nogil:
     cdef int i, kept = 1
     for i in range(1, choices.count):
@@ -308,17 +316,31 @@ cdef void drop_other_headers(Choices* choices) noexcept nogil:
     choices.count = kept
 
 
+cdef void hard_nibbles(uint8_t* nibbles, const Search* search) noexcept nogil:
+    cdef uint16_t words[MAX_COLUMNS]
+    cdef int column
+    for column in range(4 + search.cr):
+        words[column] = word_at(search, column, search.symbols[column].peak)
+    correct_block(nibbles, words, search.rows, search.cr)
+
+
 cdef void decide_hard(Choices* choices, const Symbol* symbols, const Format* format, int block,
                       int offset) noexcept nogil:
     """The paper's rule: the strongest bin of each symbol, then Hamming decoding row by row."""
     cdef Search search
-    cdef uint16_t words[MAX_COLUMNS]
     cdef uint8_t nibbles[12]
-    cdef int column
     start_search(&search, choices, symbols, format, block, offset)
-    for column in range(4 + search.cr):
-        words[column] = word_at(&search, column, symbols[column].peak)
-    correct_block(nibbles, words, search.rows, search.cr)
+    hard_nibbles(nibbles, &search)
     transpose_nibbles(choices.best[0].words, nibbles, search.rows, 4)
     choices.best[0].score = 0
     choices.count = not search.is_header or is_sound_header(&choices.best[0])
+
+
+cdef bint has_long_header(const Symbol* symbols, const Format* format, int offset) noexcept nogil:
+    """Whether a first block holds a header that names the long interleaver."""
+    cdef Search search
+    cdef Choices choices
+    cdef uint8_t nibbles[12]
+    start_search(&search, &choices, symbols, format, 0, offset)
+    hard_nibbles(nibbles, &search)
+    return search.is_header and names_long_interleaver(nibbles)

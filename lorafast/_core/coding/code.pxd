@@ -12,7 +12,7 @@ cdef enum:
 
 cdef struct Format:
     int sf
-    int cr  # 1 to 4, for 4/5 to 4/8
+    int cr  # 1 to 4, for 4/5 to 4/8; 5 to 7 for the long interleaver
     int length
     bint crc
     bint implicit
@@ -22,13 +22,28 @@ cdef struct Format:
 
 cdef int count_nibbles(const Format* format) noexcept nogil
 cdef int count_blocks(const Format* format) noexcept nogil
+cdef int count_symbols_of(const Format* format) noexcept nogil
 cdef int column_mask(int cr, int column) noexcept nogil
+cdef int codeword(int nibble, int cr) noexcept nogil
+cdef bint names_long_interleaver(const uint8_t* nibbles) noexcept nogil
 cdef void write_header(uint8_t* nibbles, const Format* format) noexcept nogil
 cdef bint read_header(Format* format, const uint8_t* nibbles) noexcept nogil
 cdef bint read_payload(uint8_t* payload, const Format* format, const uint8_t* nibbles) noexcept nogil
 cdef void correct_block(uint8_t* nibbles, const uint16_t* words, int rows, int cr) noexcept nogil
 cdef void transpose_nibbles(uint16_t* words, const uint8_t* nibbles, int rows, int columns) noexcept nogil
 cdef void transpose_words(uint8_t* nibbles, const uint16_t* words, int rows, int columns) noexcept nogil
+
+
+# The long interleaver has no blocks. With K codewords, bit jK + n of its stream is bit j of codeword n, and
+# each symbol takes the next bits: the first eight as many as a first block has rows.
+
+cdef inline bint is_long(const Format* format) noexcept nogil:
+    return format.cr > 4
+
+
+cdef inline int long_cr(const Format* format) noexcept nogil:
+    """The usual rate that has the same codewords."""
+    return 4 if format.cr == 7 else format.cr - 4
 
 
 cdef inline int block_rows(const Format* format, int block) noexcept nogil:

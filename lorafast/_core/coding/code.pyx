@@ -50,6 +50,14 @@ cdef int count_blocks(const Format* format) noexcept nogil:
     return 1 + (max(count_nibbles(format) - block_rows(format, 0), 0) + rows - 1) // rows
 
 
+cdef int count_symbols_of(const Format* format) noexcept nogil:
+    if not is_long(format):
+        return first_symbol(format, count_blocks(format))
+    cdef int bits = count_nibbles(format) * (4 + long_cr(format))
+    cdef int first = block_rows(format, 0), later = block_rows(format, 1)
+    return (bits + first - 1) // first if bits <= 8 * first else 8 + (bits - 8 * first + later - 1) // later
+
+
 cdef int column_mask(int cr, int column) noexcept nogil:
     """The data bits whose parity is this bit of a codeword."""
     if column < 4:
@@ -109,16 +117,25 @@ cdef void write_header(uint8_t* nibbles, const Format* format) noexcept nogil:
         nibbles[i] = word >> (16 - 4 * i) & 15
 
 
+cdef bint passes_check(Format* format, const uint8_t* nibbles) noexcept nogil:
+    cdef uint8_t expected[HEADER_NIBBLES]
+    format.length, format.cr, format.crc = nibbles[0] << 4 | nibbles[1], nibbles[2] >> 1, nibbles[2] & 1
+    write_header(expected, format)
+    return expected[3] == nibbles[3] and expected[4] == nibbles[4]
+
+
 cdef bint read_header(Format* format, const uint8_t* nibbles) noexcept nogil:
     """Fill in length, coding rate and CRC flag, if the header is sound."""
     cdef Format read = format[0]
-    cdef uint8_t expected[HEADER_NIBBLES]
-    read.length, read.cr, read.crc = nibbles[0] << 4 | nibbles[1], nibbles[2] >> 1, nibbles[2] & 1
-    write_header(expected, &read)
-    if not 1 <= read.cr <= 4 or expected[3] != nibbles[3] or expected[4] != nibbles[4]:
+    if not (passes_check(&read, nibbles) and 1 <= read.cr <= 4):
         return False
     format[0] = read
     return True
+
+
+cdef bint names_long_interleaver(const uint8_t* nibbles) noexcept nogil:
+    cdef Format read
+    return passes_check(&read, nibbles) and is_long(&read)
 
 
 cdef void write_nibbles(uint8_t* nibbles, const Format* format, const uint8_t* payload) noexcept nogil:
@@ -143,7 +160,33 @@ cdef bint read_payload(uint8_t* payload, const Format* format, const uint8_t* ni
 
 
 def count_symbols(Format format):
-    return first_symbol(&format, count_blocks(&format))
+    return count_symbols_of(&format)
+
+
+cdef list long_symbols(const Format* format, bytes codewords):
+    """Chips fill the last symbol from the stream again, starting at its second bit."""
+    cdef int i, rows, used = 0
+    stream = [word >> plane & 1 for plane in range(4 + long_cr(format)) for word in codewords]
+    stream += stream[1:]
+    symbols = []
+    for i in range(count_symbols_of(format)):
+        rows = block_rows(format, i >= 8)
+        word = sum([bit << k for k, bit in enumerate(stream[used:used + rows])])
+        symbols += gray_map([word], format.sf, rows)
+        used += rows
+    return symbols
+
+
+cdef bytes long_nibbles(const Format* format, list symbols):
+    cdef int i, rows, count = count_nibbles(format), planes = 4 + long_cr(format)
+    if len(symbols) < count_symbols_of(format):
+        raise ValueError(f"symbols end after {len(symbols)} of the frame's {count_symbols_of(format)}")
+    stream = []
+    for i in range(count_symbols_of(format)):
+        rows = block_rows(format, i >= 8)
+        stream += [to_gray(symbols[i], rows, format.sf) >> k & 1 for k in range(rows)]
+    codewords = [sum([stream[plane * count + n] << plane for plane in range(planes)]) for n in range(count)]
+    return hamming_decode(bytes(codewords), long_cr(format))
 
 
 def encode(bytes payload, Format format):
@@ -151,6 +194,9 @@ def encode(bytes payload, Format format):
     cdef int block, rows, cr
     memset(nibbles, 0, sizeof(nibbles))
     write_nibbles(nibbles, &format, payload)
+    if is_long(&format):
+        codewords = hamming_encode((<char*>nibbles)[:count_nibbles(&format)], long_cr(&format))
+        return long_symbols(&format, codewords)
     symbols = []
     for block in range(count_blocks(&format)):
         rows, cr = block_rows(&format, block), block_cr(&format, block)
@@ -163,8 +209,8 @@ def decode(list symbols, Format format):
     """The payload, and whether its CRC matches (None without one)."""
     cdef uint8_t payload[MAX_LENGTH]
     cdef int block = 0, rows, cr
-    cdef bytes nibbles = b""
-    while block < count_blocks(&format):
+    cdef bytes nibbles = long_nibbles(&format, symbols) if is_long(&format) else b""
+    while not is_long(&format) and block < count_blocks(&format):
         rows, cr = block_rows(&format, block), block_cr(&format, block)
         columns = symbols[first_symbol(&format, block):first_symbol(&format, block + 1)]
         if len(columns) < 4 + cr:

@@ -22,8 +22,14 @@ cdef struct Mark:
     bint down
 
 
+cdef void read_aligned(iq* out, const Tap* tap, const Course* course) noexcept nogil
 cdef float dechirp(iq* out, const Tap* tap, const Course* course, bint down) noexcept nogil
 cdef void subtract(const Tap* tap, const Mark* mark) noexcept nogil
+cdef void subtract_part(const Tap* tap, const Mark* mark, int first, int end) noexcept nogil
+
+
+cdef inline void follow_mark(Course* course, const Mark* mark) noexcept nogil:
+    course.start, course.slip, course.phase, course.cfo = mark.start, mark.slip, mark.phase, mark.cfo
 
 
 cdef inline Mark mark_of(const Course* course, iq value, int bin, bint down) noexcept nogil:

@@ -10,27 +10,35 @@ from ..history cimport RUN, add_tone
 from ..kernels cimport kernel
 
 
-cdef float dechirp(iq* out, const Tap* tap, const Course* course, bint down) noexcept nogil:
-    """The symbol's N chips, without carrier and sweep. Returns their energy."""
+cdef void read_aligned(iq* out, const Tap* tap, const Course* course) noexcept nogil:
+    """The symbol's N chips, without the carrier."""
     cdef int n = course.n, run = min(n, RUN), done = 0
     cdef double carrier = course.cfo / n, sign = -1 if tap.inverted else 1, into
-    charge(tap.account, n + SYMBOL_OVERHEAD)
     while done < n:
         into = done + course.slip * (done + run / 2.0) / n
         read_chips(out + done, tap.history, course.start + into, sign * carrier,
                    sign * (course.phase + carrier * (into - (n + course.slip) / 2)), run)
         done += run
-    return kernel.multiply(out, out, tap.chirps.up if down else tap.chirps.down, tap.inverted, n)
+
+
+cdef float dechirp(iq* out, const Tap* tap, const Course* course, bint down) noexcept nogil:
+    """The same without the sweep. Returns their energy."""
+    charge(tap.account, course.n + SYMBOL_OVERHEAD)
+    read_aligned(out, tap, course)
+    return kernel.multiply(out, out, tap.chirps.up if down else tap.chirps.down, tap.inverted, course.n)
 
 
 cdef void subtract(const Tap* tap, const Mark* mark) noexcept nogil:
-    cdef int n = tap.chirps.n, odd, wrap = min(n - mark.bin, mark.chips)
-    if mark.value == 0:
-        return
-    charge(tap.account, n + SYMBOL_OVERHEAD)
+    if mark.value != 0:
+        subtract_part(tap, mark, 0, mark.chips)
+
+
+cdef void subtract_part(const Tap* tap, const Mark* mark, int first, int end) noexcept nogil:
+    cdef int n = tap.chirps.n, odd, wrap = min(max(n - mark.bin, first), end)
+    charge(tap.account, end - first + SYMBOL_OVERHEAD)
     for odd in range(2):
-        subtract_sweep(tap, mark, odd, 0, wrap, mark.bin)
-        subtract_sweep(tap, mark, odd, wrap, mark.chips, mark.bin - n)
+        subtract_sweep(tap, mark, odd, first, wrap, mark.bin)
+        subtract_sweep(tap, mark, odd, wrap, end, mark.bin - n)
 
 
 cdef void subtract_sweep(const Tap* tap, const Mark* mark, bint odd, int first, int end,

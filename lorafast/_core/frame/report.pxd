@@ -1,4 +1,5 @@
-from .reader cimport Frame
+from .state cimport Frame
 
 
-cdef dict describe(const Frame* frame, double gain)
+cdef dict describe(Frame* frame, double gain)
+cdef dict describe_failure(const Frame* frame)

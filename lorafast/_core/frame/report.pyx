@@ -2,9 +2,17 @@
 
 from libc.math cimport log10
 
-from ..coding.code cimport Format, count_blocks
+from ..coding.code cimport count_symbols_of
+from ..kernels cimport iq
+from ..memory cimport address
+from ..settings cimport SIGNAL_LOST, TRUNCATED
+from .course cimport Course, shift
 from .delay cimport response
-from .reader cimport Progress
+from .demodulator cimport follow_mark, read_aligned
+from .preamble cimport sync_word_of
+from .state cimport Result
+
+import numpy as np
 
 # Beyond these, the figure would say more about rounding than about the signal.
 cdef double LEAST_SNR = 1e-4, MOST_SNR = 1e6
@@ -12,36 +20,61 @@ cdef double LEAST_SNR = 1e-4, MOST_SNR = 1e6
 cdef double EDGE_CHIPS = 1.7
 
 
-cdef dict describe(const Frame* frame, double gain):
+cdef dict describe(Frame* frame, double gain):
     """`gain` is what the samples were multiplied by."""
-    cdef const Format* format = &frame.formats[frame.ldro]
-    cdef const Progress* end = &frame.before[count_blocks(format)]
-    cdef double n = frame.tap.chirps.n, bw = frame.settings.bw, sign = -1 if frame.tap.inverted else 1
-    cdef double spread = end.spread / end.weight
-    cdef double peak = max(end.signal / end.weight - spread, LEAST_SNR * n * spread)
-    cdef double signal = peak / (n * response.amplitude) ** 2
-    cdef double hz_per_bin = sign * bw / n
+    cdef const Result* result = &frame.result
+    cdef double n = frame.tap.chirps.n, sign = -1 if frame.tap.inverted else 1
+    cdef double hz_per_bin = sign * frame.settings.bw / n
+    cdef double signal = max(result.signal, LEAST_SNR * n * result.spread) / (n * response.amplitude) ** 2
+    cdef int i, count = count_symbols_of(&result.format)
     fields = {
-        "payload": (<char*>frame.decoded.payload)[:format.length],
-        "crc_ok": frame.decoded.crc_ok if format.crc else None,
-        "crc_trials": frame.decoded.trials,
-        "sf": format.sf,
-        "cr": format.cr,
-        "ldro": frame.ldro,
+        "payload": (<char*>result.decoded.payload)[:result.format.length],
+        "crc_ok": result.decoded.crc_ok if result.format.crc else None,
+        "crc_trials": max(frame.trials.count, result.format.crc),
+        "sf": result.format.sf,
+        "cr": result.format.cr,
+        "ldro": result.format.ldro,
         "inverted": frame.tap.inverted,
-        "sync_word": frame.preamble.sync_word,
-        "snr_db": 10 * log10(signal / noise_power(frame, signal, spread)),
+        "sync_word": sync_word_of(result.sync_bins, result.format.sf, frame.settings.sync_word),
+        "snr_db": 10 * log10(signal / noise_power(frame, signal, result.spread)),
         "rssi_dbfs": 10 * log10(signal / (gain * gain)),
-        "cfo_hz": hz_per_bin * end.cfo / end.weight,
-        "clock_ppm": -1e6 * end.course.slip / (n + end.course.slip),
-        "start_s": frame.preamble.start,
-        "end_s": end.course.start,
+        "cfo_hz": hz_per_bin * result.cfo,
+        "clock_ppm": -1e6 * result.slip / (n + result.slip),
+        "start_s": result.start,
+        "end_s": result.end,
     }
-    if frame.settings.trace:
-        fields["symbols"] = [frame.received[i].value for i in range(end.symbol)]
-        fields["symbol_start_s"] = [frame.received[i].start for i in range(end.symbol)]
-        fields["symbol_cfo_hz"] = [hz_per_bin * frame.received[i].cfo for i in range(end.symbol)]
+    if frame.settings.detail:
+        fields["symbols"] = [frame.received[i].value for i in range(count)]
+        fields["symbol_start_s"] = [frame.received[i].read.start for i in range(count)]
+        fields["symbol_cfo_hz"] = [hz_per_bin * frame.received[i].read.cfo for i in range(count)]
+        fields["samples"] = aligned_chips(frame, count) / np.float32(gain)
     return fields
+
+
+cdef dict describe_failure(const Frame* frame):
+    cdef const Result* result = &frame.result
+    fields = {
+        "start_s": result.start,
+        "sf": frame.tap.chirps.sf,
+        "sync_word": sync_word_of(result.sync_bins, frame.tap.chirps.sf, frame.settings.sync_word),
+        "sync_symbols": (result.sync_bins[0], result.sync_bins[1]),
+    }
+    if result.outcome in (TRUNCATED, SIGNAL_LOST):
+        fields["arrived"] = (<char*>result.decoded.payload)[:result.arrived]
+    return fields
+
+
+cdef object aligned_chips(Frame* frame, int count):
+    """The data symbols' chips. The published timing is read a chip early, where it is that of real chips."""
+    cdef Course course = frame.preamble.course
+    chips = np.empty(count * course.n, np.complex64)
+    cdef iq* out = <iq*>address(chips)
+    cdef int i
+    for i in range(count):
+        follow_mark(&course, &frame.received[i].read)
+        shift(&course, -frame.result.published)
+        read_aligned(out + i * course.n, &frame.tap, &course)
+    return chips.conj() if frame.tap.inverted else chips
 
 
 cdef double noise_power(const Frame* frame, double signal, double spread) noexcept:

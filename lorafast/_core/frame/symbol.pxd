@@ -1,41 +1,13 @@
-from .demodulator cimport Mark, Tap
-from ..kernels cimport Metric, iq, kernel
+from ..coding.scores cimport Symbol
+from ..kernels cimport iq
 from .course cimport Course
-
-cdef enum:
-    KEPT_BINS = 8
-
-
-cdef struct Symbol:
-    # One symbol's spectrum. A score is the log of how much likelier it is that a bin was sent than nothing.
-    iq* bins
-    float* scores  # filled on demand, and not yet less `snr`
-    int n
-    Metric metric
-    bint rated
-    float snr  # as the scores assume it
-    float noise  # power in a bin
-    float spread  # mean power outside the peak, in this symbol alone
-    int peak  # the strongest bin
-    bint dominant  # whether all other bins are far weaker
-    bint sure  # whether the peak is beyond doubt the symbol sent
-    # The best bins among all, and among those of a reduced rate; -1 until asked for.
-    int best[2][KEPT_BINS]
-
+from .demodulator cimport Mark, Tap
 
 cdef float most_snr
 
 cdef void observe(Symbol* symbol, const Tap* tap, const Course* course, bint down,
                   const Mark* removed) noexcept nogil
-cdef const int* best_bins(Symbol* symbol, bint reduced, int offset) noexcept nogil
-cdef int decide(Symbol* symbol, bint reduced, int offset, float* confidence) noexcept nogil
 cdef float tone_offset(const iq* bins, const Tap* tap, int bin, int twist) noexcept nogil
 cdef float at_wrap(const Symbol* symbol, const Tap* tap, int bin) noexcept nogil
 cdef Mark learn(Course* course, const Tap* tap, const Symbol* symbol, int bin, bint down,
                 float confidence) noexcept nogil
-
-
-cdef inline float score_of(const Symbol* symbol, int bin) noexcept nogil:
-    cdef float score
-    kernel.rate_bins(&score, symbol.bins + bin, &symbol.metric, 1)
-    return score - symbol.snr

@@ -10,14 +10,15 @@ from libc.math cimport M_PI, atan2f, expf, fabsf, sqrtf
 from libc.stdint cimport int64_t
 from libc.string cimport memset
 
-from ..coding.code cimport sync_symbol
+from ..coding.scores cimport Symbol, score_of
 from ..frame.demodulator cimport Mark, dechirp
 from ..dsp cimport clamp, floor_int, magnitude, power, scaled
 from ..fft cimport transform
 from ..kernels cimport Window, iq, kernel
-from ..frame.symbol cimport Symbol, at_wrap, learn, most_snr, observe, score_of, tone_offset
+from ..frame.preamble cimport COMMON_ODDS, PREAMBLE_MARKS, read_sync_symbol
+from ..frame.symbol cimport at_wrap, learn, most_snr, observe, tone_offset
 from .offsets cimport UPCHIRPS, USUAL_CLOCK_ERROR, Upchirps, align_by_power, align_coherently, gather
-from ..frame.course cimport advance
+from ..frame.course cimport Course, advance
 from .tracker cimport is_saturated
 
 cdef enum:
@@ -44,8 +45,6 @@ cdef float GUESS_MARGIN = 9, RIVAL_MARGIN = 6
 cdef float MISSING = -8, MISSING_EARLY = -1.5
 # Senders whose phase jumps are rare, and looked for only well above the limit.
 cdef float INCOHERENT_ODDS = -8, LEAST_INCOHERENT_LEVEL = 9
-# Log-odds for a nibble of the wanted sync word, or else of a common one (0x12, 0x2B, 0x34).
-cdef float WANTED_ODDS = 5, COMMON_ODDS = 2.5
 # A chirp from the next channel shows only at the ends of a symbol, which lifts the bins beside its peak.
 cdef float MOST_LOPSIDED = 0.55
 
@@ -329,43 +328,26 @@ cdef Course guessed_course(const Tap* tap, const Course* middle, const Guess* gu
     return course
 
 
-cdef int read_sync_symbol(const Symbol* symbol, int sf, int which, int wanted, int* nibble) noexcept nogil:
-    cdef int value, bin, is_signed, best_bin = 0, common = 0b100000010100 if which else 0b1110
-    cdef float score, odds, best = -1e30
-    for value in range(16):
-        if wanted >= 0:
-            odds = WANTED_ODDS * (value == (wanted & 15 if which else wanted >> 4))
-        else:
-            odds = COMMON_ODDS * (common >> value & 1)
-        for is_signed in range(1 + (value > 7)):
-            bin = sync_symbol(value, sf, is_signed)
-            if symbol.sure and symbol.peak & 7 == 0 and bin != symbol.peak and best > -1e30:
-                continue
-            score = score_of(symbol, bin) + odds
-            if score > best:
-                best, best_bin, nibble[0] = score, bin, value
-    return best_bin
-
-
 cdef bint read_preamble(Preamble* preamble, const Tap* tap, const Course* middle, const Guess* guess,
                         const Settings* settings) noexcept nogil:
     """Follow the guess through its twelve symbols. Returns whether they are a preamble."""
     cdef Window spectrum
     cdef Symbol symbol
     cdef Course* course = &preamble.course
-    cdef int i, bin, nibble = 0, first = 0
+    cdef int i, bin, first = 0
     cdef float score, confidence, lead = 0, downchirps = 0, beside = 0, peaks = 0
     cdef bint down
     symbol.bins = <iq*>spectrum.values
     course[0] = guessed_course(tap, middle, guess, settings)
-    preamble.score, preamble.sync_word = 0 if course.coherent else INCOHERENT_ODDS, 0
+    preamble.score = 0 if course.coherent else INCOHERENT_ODDS
     for i in range(PREAMBLE_MARKS):
         bin, down = 0, i >= UPCHIRPS + 2
         observe(&symbol, tap, course, down, NULL)
         if i >= UPCHIRPS and not down:
-            bin = read_sync_symbol(&symbol, tap.chirps.sf, i - UPCHIRPS, settings.sync_word, &nibble)
-            preamble.sync_word = preamble.sync_word << 4 | nibble
-            preamble.score -= COMMON_ODDS
+            bin = read_sync_symbol(&symbol, tap.chirps.sf, i - UPCHIRPS, settings.sync_word)
+            preamble.sync_bins[i - UPCHIRPS] = bin
+            # A symbol off the grid may be data of another frame, so it speaks for no preamble.
+            preamble.score -= score_of(&symbol, bin) - MISSING if bin & 7 else COMMON_ODDS
         score = score_of(&symbol, bin)
         confidence = 1 / (1 + 0.2 * expf(-clamp(score, -30, 30)))
         preamble.marks[i] = learn(course, tap, &symbol, bin, down, confidence)

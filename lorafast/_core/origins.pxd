@@ -1,0 +1,32 @@
+from libc.stdint cimport int64_t
+
+from .frame.course cimport Course
+from .frame.state cimport Frame
+
+cdef enum:
+    REMEMBERED = 64
+
+
+cdef struct Origin:
+    # A frame whose header was sound.
+    int64_t serial
+    int n
+    bint inverted
+    double start, cfo  # at the quarter downchirp
+    double first, last
+    float strength
+    bint good
+
+
+cdef struct Origins:
+    Origin latest[REMEMBERED]
+    int64_t count
+
+
+cdef void remember(Origins* origins, const Frame* frame, int64_t serial) noexcept nogil
+cdef bint is_copy(const Course* course, const Course* other) noexcept nogil
+cdef bint is_remembered(const Origins* origins, const Course* course, bint good) noexcept nogil
+cdef bint is_shadow(const Origins* origins, const Frame* frame, int64_t serial) noexcept nogil
+cdef bint has_company(const Origins* origins, const Frame* frame, int64_t serial) noexcept nogil
+cdef bint lies_in_frame(const Origins* origins, int n, double chip) noexcept nogil
+cdef double last_chip(const Frame* frame) noexcept nogil
