@@ -55,7 +55,7 @@ def _frame_causes(remedy: Remedy) -> Iterator[str]:
     if "ldro" in changes:
         yield f"LDRO is {'on' if frame.ldro else 'off'}"
     if "sf6" in changes:
-        yield f"SF6 is laid out as by an {changes['sf6'].upper().replace('X', 'x').replace('Sx', 'SX')}"
+        yield f"SF6 is laid out as by an SX{changes['sf6'].removeprefix('sx')}"
     if changes.get("implicit", 0) is None:
         yield "the frames have a header"
     elif changes.keys() & {"implicit", "cr", "crc"}:
@@ -67,7 +67,6 @@ def remedy_lines(
 ) -> Iterator[str]:
     for place, remedy in enumerate(verdict.remedies):
         causes, new, before = [], changed(flags, remedy.changes), ""
-        new |= {name: None for name in flags if name not in new}
         if verdict.layout and verdict.layout.format != recording.format:
             causes.append(f"the samples are {verdict.layout.format.name}")
             new["format"] = verdict.layout.format.name

@@ -60,21 +60,22 @@ def advice(
     if stored:
         rerun = rerun_of(source)
     else:
-        # A radio knows its own rate.
         flags.pop("rate", None)
         rerun = Rerun(source, changed({}, {"rate": recording.rate, "center": recording.center}), radio)
     try:
         verdict = _verdict(recording, stats, flags, recording is samples)
-        by_duration = verdict.cut and recording is samples and typed.get("duration") is not None
-        mended = (
-            by_duration
-            and verdict.cut
-            and ends_well(verdict.cut, open_recording(source, **rerun.samples), flags)
-        )
+        mended = False
+        if verdict.cut and recording is samples and typed.get("duration") is not None:
+            mended = ends_well(verdict.cut, open_recording(source, **rerun.samples), flags)
         doubt = stored.doubt() if stored and not verdict.remedies else None
     except RecordingError as error:
         yield f"The samples could not be read again: {error}"
         return
+    if not stored:
+        # Given another rate or format, a radio would take other samples than those that were tried.
+        verdict.remedies = [
+            each for each in verdict.remedies if not verdict.layout and "rate" not in each.changes
+        ]
     if verdict.cut:
         yield cut_line(verdict.cut)
     if mended:

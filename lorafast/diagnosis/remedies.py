@@ -118,7 +118,10 @@ class _Explainer:
             guess.assumed += 0.9 + _UNLIKELY * (self._find.inverted == as_given)
             guess.changes["swap_iq"] = None if as_given else True
             yield guess
-        yield self._elsewhere(as_given)
+        guess = self._elsewhere(as_given)
+        if "sync_word" in self._flags:
+            yield _Guess(guess.assumed + _UNLIKELY, guess.changes | {"sync_word": None})
+        yield guess
 
     def _seen(self, swapped: bool) -> tuple[float, bool]:
         """The carrier and the polarity behind the swap."""
@@ -167,8 +170,6 @@ class _Explainer:
         unplaced = {name: None for name in _PLACES if name in self._flags}
         left = changed(self._flags, unplaced | {"rate": None})
         kind = _kind(self._find, listening_of(left).channels[0], self._bw, inverted)
-        if any(channel.sync_word is not None for channel in self._asked.channels):
-            kind["sync_word"] = None
         return _Guess(_NEW_PLACE + len(kind), unplaced | kind | place)
 
 
@@ -196,6 +197,7 @@ def remedies(
         part = find.part.at_rate(new.pop("rate", rate))
         if good := attempt(part, listening_of(new), allowance).good:
             strict = listening_of(new | {"sync_word": good[0].sync_word})
-            off_grid = guess.changes.get("sync_word", 0) is None and not attempt(part, strict, allowance).good
+            was_strict = any(channel.sync_word is not None for channel in asked.channels)
+            off_grid = was_strict and not attempt(part, strict, allowance).good
             found.append((guess, Remedy(guess.changes, good, guess.off_hz, off_grid)))
     return [remedy for _, remedy in found]
