@@ -70,8 +70,10 @@ def _check(sinks: SinkFlags, *, on_air: bool, alone: bool) -> None:
 
 
 def _warn_of_idle_flags(listen: options.ChannelFlags) -> None:
-    if "implicit" not in listen.settings and {"cr", "crc"} & listen.settings.keys():
-        _LOG.warning("--cr and --no-crc do nothing without --implicit: the header gives both")
+    implicit = listen.settings.get("implicit")
+    if implicit in (None, "auto") and {"cr", "crc"} & listen.settings.keys():
+        why = "auto finds the rate by the CRC" if implicit else "the header gives both"
+        _LOG.warning("--cr and --no-crc do nothing without --implicit LEN: %s", why)
 
 
 @click.command()

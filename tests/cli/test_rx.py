@@ -42,6 +42,14 @@ def test_frame_without_a_header_decodes(run):
     assert run(f"rx a.wav --json {frame}").texts == ["hello"]
 
 
+@pytest.mark.parametrize(("cr", "flags"), [("4/8LI", "--implicit 5 --cr 4/8LI"), ("4/6", "--implicit auto")])
+def test_long_interleaver_and_unknown_length_decode(run, cr, flags):
+    run(f"tx a.wav --text hello --rate 250k --implicit 5 --cr {cr}")
+    assert [(p["payload"], p["cr"]) for p in run(f"rx a.wav --json {flags}").packets] == [
+        (b"hello".hex(), cr)
+    ]
+
+
 def test_plan_gives_the_channels_that_fit_and_flags_override_it(run):
     run("tx a.wav --text hi --freq 868.3M --center 868.2M --sync-word 0x12 --rate 500k")
     result = run("rx a.wav --json --plan EU868")
