@@ -124,3 +124,10 @@ def test_a_line_of_spaces_is_text_but_no_hex(run):
         ["A", "B"],
         ["A", "  "],
     ]
+
+
+@pytest.mark.parametrize("cr", ["4/5LI", "4/6LI", "4/8LI"])
+def test_the_long_interleaver_needs_implicit_and_comes_back(run, cr):
+    assert "implicit" in run(f"tx a.cf32 --text longer --cr {cr}").err
+    assert run(f"tx a.cf32 --text longer --cr {cr} --implicit 6").status == 0
+    assert run(f"rx a.cf32 --rate 1M --json --cr {cr} --implicit 6").texts == ["longer"]
