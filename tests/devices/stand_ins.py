@@ -54,9 +54,9 @@ class StandIn:
             (self.folder / "next").write_text(str(value))
             (self.folder / "next").replace(self.folder / name)
 
-    def play(self, count, every_s, freq, phy=Phy(), first_s=0.05):  # noqa: B008
+    def play(self, count, every_s, freq, phy=Phy(), first_s=0.05, length=1):  # noqa: B008
         """Put frames on the air, each with its number for a payload. Returns when each ends."""
-        frames = [Waveform(bytes([number]), phy, AIR_RATE) for number in range(count)]
+        frames = [Waveform(bytes([number] * length), phy, AIR_RATE) for number in range(count)]
         starts = [round((first_s + number * every_s) * AIR_RATE) for number in range(count)]
         air = np.zeros(starts[-1] + len(frames[-1]) + 1, np.complex64)
         for start, frame in zip(starts, frames, strict=True):

@@ -44,7 +44,7 @@ def test_a_plan_needs_no_other_setting(dongle, stand_in):
 @pytest.mark.parametrize("ppm", [-57.5, "auto"])
 def test_the_crystal_is_corrected_in_software(dongle, stand_in, hear, ppm):
     stand_in.set(ppm=-57.5)
-    stand_in.play(4, 0.1, FREQ)
+    stand_in.play(4, 0.1, FREQ, length=8)
     with Radio(dongle, channels=SF7, ppm=ppm) as radio:
         packets = hear(radio, 4)
     assert (numbers(packets), stand_in["ppm"]) == ([0, 1, 2, 3], [])
