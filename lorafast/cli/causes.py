@@ -59,7 +59,7 @@ def _frame_causes(remedy: Remedy) -> Iterator[str]:
     if changes.get("implicit", 0) is None:
         yield "the frames have a header"
     elif changes.keys() & {"implicit", "cr", "crc"}:
-        yield f"the frames have no header, and {counted(len(frame.payload), 'byte')} at {frame.cr}"
+        yield f"the frames are {counted(len(frame.payload), 'byte')} at {frame.cr} without a header"
 
 
 def remedy_lines(
@@ -76,7 +76,7 @@ def remedy_lines(
             known = {"rate": recording.rate, "center": recording.center, "format": verdict.layout.format.name}
             new = known | new
         *first, last = *causes, *_place_causes(remedy), *_frame_causes(remedy)
-        words = f"{', '.join(first)} and {last}" if first else last
+        words = f"{', '.join(first)}, and {last}" if first else last
         unchecked = " without a CRC" if remedy.packets[0].crc_ok is None else ""
         lead = f"Or {words}" if place else words[0].upper() + words[1:]
         frames = counted(len(remedy.packets), "frame")

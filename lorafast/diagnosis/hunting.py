@@ -9,7 +9,7 @@ from lorafast.diagnosis.bursts import Burst
 from lorafast.diagnosis.periods import channels_for
 from lorafast.diagnosis.trials import Allowance, Listening, Outcome, Part, attempt, held
 from lorafast.packet import Packet
-from lorafast.phy import BANDWIDTHS
+from lorafast.phy import BANDWIDTHS, LONG_CODING_RATES
 
 COMMON_RATES = tuple(
     1e3 * khz
@@ -74,10 +74,11 @@ class Hunt:
     def nearby(self) -> Find | None:
         """A frame that is as it was said to be sampled."""
         find = self._run(self._on_own_channels, self._as_measured, self._off_own_channels)
-        return find or self._run(self._anywhere)
+        return find or self._run(self._at_other_widths, self._anywhere)
 
     def further(self) -> Find | None:
-        return self._run(self._at_other_widths, self._at_other_rates)
+        """A frame that was sampled at another rate."""
+        return self._run(self._at_other_rates)
 
     def _run(self, *stages: Callable[[], Iterator[Try]]) -> Find | None:
         """Each try as it is, and then those in which frames failed, with other framings."""
@@ -151,7 +152,7 @@ class Hunt:
 
 def _framing_of(listening: Listening) -> tuple[object, ...]:
     channel = listening.channels[0]
-    return channel.implicit, channel.crc, channel.sf6
+    return channel.implicit, channel.cr, channel.crc, channel.sf6
 
 
 def _other_framings(listening: Listening, outcome: Outcome) -> Iterator[Listening]:
@@ -161,10 +162,13 @@ def _other_framings(listening: Listening, outcome: Outcome) -> Iterator[Listenin
     framings: list[dict[str, object]] = []
     if own.implicit is not None:
         framings += [{"sf6": "sx126x" if own.sf6 == "sx127x" else "sx127x"}] * (6 in sfs)
-        framings.append({"implicit": None, "sf6": "sx126x"})
+        framings.append({"implicit": None, "cr": "4/5", "sf6": "sx126x"})
     framings += [
-        {"implicit": "auto", "crc": True, "sf6": sf6} for sf6 in ("sx126x", "sx127x")[: 1 + (6 in sfs)]
+        {"implicit": "auto", "cr": "4/5", "crc": True, "sf6": sf6}
+        for sf6 in ("sx126x", "sx127x")[: 1 + (6 in sfs)]
     ]
+    if isinstance(own.implicit, int):
+        framings += [{"cr": cr} for cr in LONG_CODING_RATES]
     for framing in framings:
         channels = [replace(channel, sfs=sfs, **framing) for channel in listening.channels]  # type: ignore[arg-type]
         if _framing_of(other := listening._replace(channels=channels)) != _framing_of(listening):

@@ -14,10 +14,13 @@ TEXT = "level 412 cm, rising"
 RX = "rx a.bin --rate 500k --center 868.1M"
 
 
-def record(rate=RATE, offset=0.0, ppm=0.0, snr_db=10, quiet_s=0.02, format="cf32", **phy):
+def record(rate=RATE, offset=0.0, ppm=0.0, snr_db=10, quiet_s=0.02, format="cf32", sync_bins=(), **phy):
     """One frame in noise, through a crystal that is `ppm` fast. Returns the samples that it wrote."""
     phy, true_rate = lf.Phy(**phy), rate * (1 + ppm * 1e-6)
     frame = lf.modulate(TEXT.encode(), phy, true_rate)
+    symbol = round(rate / phy.bw) << phy.sf
+    for place, value in enumerate(sync_bins, phy.preamble):
+        frame[place * symbol :][:symbol] = np.roll(frame[:symbol], -value * (symbol >> phy.sf))
     frame *= np.exp(2j * np.pi * (offset - CENTER * ppm * 1e-6) / true_rate * np.arange(len(frame)))
     samples = np.pad(frame, round(quiet_s * rate))
     noise = np.random.default_rng(1).standard_normal(2 * len(samples), np.float32).view(np.complex64)
@@ -47,7 +50,9 @@ def slow(*values):
     ("sent", "flags", "cause"),
     [
         ({"sync_word": 0x2B}, "--sync-word 0x34", "the sync word is 0x2b"),
-        ({"sf": 8}, "--sf 7 --iq inverted", "the spreading factor is 8 and the polarity is normal"),
+        ({"sf": 8}, "--sf 7 --iq inverted", "the spreading factor is 8, and the polarity is normal"),
+        ({"sync_bins": (44, 100)}, "--sync-word 0x34", "the sync symbols are off the usual grid"),
+        ({"implicit": True, "cr": "4/7"}, "", "the frames are 20 bytes at 4/7 without a header"),
         ({}, "--ldro on", "ldro is off"),
         ({}, "--implicit 7", "the frames have a header"),
         ({"ppm": 70}, "", "the radio's crystal is 70 ppm fast"),
@@ -63,10 +68,13 @@ def slow(*values):
         ({"format": "cs16_be"}, "--format cs16", "the samples are cs16_be"),
         ({"sf": 6, "sf6": "sx127x", "implicit": True}, "--implicit 20", "as by an sx127x"),
         slow({"sync_word": 0x2B}, "--plan EU868", "the sync word is 0x2b"),
+        slow({"sync_bins": (44, 100)}, "--plan EU868", "the sync symbols are off the usual grid"),
+        slow({"implicit": True}, "--implicit 12", "the frames are 20 bytes at 4/5 without a header"),
+        slow({"implicit": True, "cr": "4/6LI"}, "--implicit 20", "at 4/6li without a header"),
         slow({"ppm": 70, "snr_db": -8}, "", "the radio's crystal is 70 ppm fast"),
         slow({"ppm": 60, "sf": 11, "snr_db": -12}, "", "the radio's crystal is 60 ppm fast"),
         slow({"rate": 512e3, "snr_db": -7}, "", "the sample rate is 512 ks/s"),
-        slow({"rate": 512e3, "format": "cu8"}, "--format cs16", "are cu8 and the sample rate is 512 ks/s"),
+        slow({"rate": 512e3, "format": "cu8"}, "--format cs16", "are cu8, and the sample rate is 512 ks/s"),
         slow({"sf": 9, "quiet_s": 10}, "--sf 7", "the spreading factor is 9"),
         slow({"snr_db": -8, "quiet_s": 10}, "--sync-word 0x34", "the sync word is 0x12"),
     ],
@@ -99,9 +107,10 @@ def test_header_of_odd_length_is_cut_off(run):
 
 
 def test_frame_cut_by_the_end_is_told_of(run):
-    record()[:-20_000].tofile("a.bin")
+    record()[:-16_000].tofile("a.bin")
     result = run(RX)
     assert "An SF7 frame starts at 0.020 s, and the samples end before it does" in result.err
+    assert f"unchecked, with {TEXT[:2].encode().hex()}" in result.err
     assert not commands(result)
 
 
