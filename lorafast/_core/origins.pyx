@@ -34,16 +34,18 @@ cdef void remember(Origins* origins, const Frame* frame, int64_t serial) noexcep
         last_chip(frame), frame.strength, is_good(frame))
 
 
+cdef inline bint shares_a_tone(const Course* course, double start, double cfo) noexcept nogil:
+    """The upchirps of one path and the downchirps of another look like a frame on another carrier."""
+    cdef double later = course.start - start, higher = course.cfo - cfo, n = course.n
+    return n * min(fabs(wrapped((higher - later) / n)), fabs(wrapped((higher + later) / n))) < SAME_TONE
+
+
 cdef inline bint lies_at(const Course* course, double start, double cfo) noexcept nogil:
     """Whether `course` is the same frame again, its image or its echo."""
     cdef double apart = fabs(course.start - start), detuned = fabs(course.cfo - cfo)
-    return (apart < 2 and detuned < 2) or (apart < course.n // 8 and detuned < 0.2)
-
-
-cdef inline bint shares_a_tone(const Course* course, const Origin* origin) noexcept nogil:
-    """The upchirps of one path and the downchirps of another look like a frame on another carrier."""
-    cdef double later = course.start - origin.start, higher = course.cfo - origin.cfo, n = course.n
-    return n * min(fabs(wrapped((higher - later) / n)), fabs(wrapped((higher + later) / n))) < SAME_TONE
+    cdef double near = 2 + course.n / 512.0
+    return (apart < near and detuned < near) or (
+        apart < course.n // 8 and (detuned < 0.2 or shares_a_tone(course, start, cfo)))
 
 
 cdef bint is_copy(const Course* course, const Course* other) noexcept nogil:
@@ -56,38 +58,44 @@ cdef bint is_remembered(const Origins* origins, const Course* course, bint good)
     cdef int i
     for i in range(min(origins.count, REMEMBERED)):
         origin = &origins.latest[i]
-        if origin.n == course.n and origin.good >= good and (lies_at(course, origin.start, origin.cfo) or (
-                fabs(course.start - origin.start) < course.n // 8 and shares_a_tone(course, origin))):
+        if origin.n == course.n and origin.good >= good and lies_at(course, origin.start, origin.cfo):
             return True
     return False
 
 
-cdef bint is_shadow(const Origins* origins, const Frame* frame, int64_t serial) noexcept nogil:
-    """Whether a failed frame is better explained as the remnant of a far stronger, or a good one's echo."""
-    cdef const Course* course = &frame.preamble.course
+cdef bint is_echo(const Origins* origins, const Course* course) noexcept nogil:
+    """Whether it is a good frame's late echo, or that frame's preamble counted wrongly."""
     cdef const Origin* origin
     cdef int i
     for i in range(min(origins.count, REMEMBERED)):
         origin = &origins.latest[i]
-        if origin.serial == serial:
-            continue
-        if origin.strength > SHADOW * frame.strength and (
-                origin.first < course.start < origin.last + 2 * course.n):
-            return True
         if origin.good and origin.n == course.n and fabs(course.start - origin.start) < 3.5 * course.n and (
-                fabs(course.cfo - origin.cfo) < SAME_TONE or shares_a_tone(course, origin)):
+                fabs(course.cfo - origin.cfo) < SAME_TONE or shares_a_tone(course, origin.start, origin.cfo)):
+            return True
+    return False
+
+
+cdef bint is_remnant(const Origins* origins, const Course* course) noexcept nogil:
+    """Whether it lies within a frame so much stronger that it may be what the subtraction left."""
+    cdef const Origin* origin
+    cdef int i
+    for i in range(min(origins.count, REMEMBERED)):
+        origin = &origins.latest[i]
+        if origin.strength > SHADOW * course.amplitude / course.n and (
+                origin.first < course.start < origin.last + 8 * course.n):
             return True
     return False
 
 
 cdef bint has_company(const Origins* origins, const Frame* frame, int64_t serial) noexcept nogil:
-    """Whether another frame of the same spreading factor and polarity overlaps it."""
+    """Whether another frame of the same spreading factor and polarity, and not much weaker, overlaps it."""
     cdef const Origin* origin
     cdef int i
     for i in range(min(origins.count, REMEMBERED)):
         origin = &origins.latest[i]
         if origin.serial != serial and origin.n == frame.tap.chirps.n and (
-                origin.inverted == frame.tap.inverted and origin.first < last_chip(frame) - origin.n
+                origin.inverted == frame.tap.inverted and SHADOW / 2 * origin.strength > frame.strength
+                and origin.first < last_chip(frame) - origin.n
                 and frame.preamble.start < origin.last - origin.n):
             return True
     return False

@@ -30,6 +30,7 @@ cdef struct Flight:
     double look_cost
     int looks
     bint looked[2]  # alone, and among other frames
+    bint deferred  # whether its next look waits for another frame
     bint stale  # whether the samples have changed since the last look
     bint closed  # whether it gets no more looks
 
@@ -55,8 +56,9 @@ cdef class Traffic:
     cdef bint open_by_powers(self, const Tap* tap, const Candidate* candidate) noexcept nogil
     cdef Flight* add_flight(self, const Tap* tap, const Candidate* candidate, const Preamble* preamble,
                             bint runner_up) noexcept nogil
-    cdef bint is_known(self, const Course* course) noexcept nogil
+    cdef bint is_known(self, const Course* course, const Candidate* candidate) noexcept nogil
     cdef void read_frames(self, double* horizons, bint final) noexcept nogil
+    cdef void advance(self, int index, double* horizons, bint final) noexcept nogil
     cdef void read_first(self, int index, double horizon, bint final) noexcept nogil
     cdef void uncover(self, int index, double chip) noexcept nogil
     cdef void tell_neighbours(self, const Flight* flight) noexcept nogil

@@ -21,7 +21,8 @@ from .frame.report cimport describe, describe_failure
 from .frame.state cimport ENDED, HEADER, PAYLOAD, Result, is_good
 from .history cimport HISTORY_SYMBOLS, hold, oldest
 from .kernels cimport SUMMED
-from .origins cimport has_company, is_copy, is_remembered, is_shadow, last_chip, lies_in_frame, remember
+from .origins cimport (has_company, is_copy, is_echo, is_remembered, is_remnant, last_chip, lies_in_frame,
+                       remember)
 from .search.powers cimport UNIT
 from .search.sighting cimport sight_by_powers
 from .search.sync cimport MAX_PREAMBLES, synchronise
@@ -43,8 +44,15 @@ cdef float LOUD = 0.7
 # A candidate this strong and this long that leads nowhere is worth telling the user about.
 cdef float CLEAR_LEVEL = 10
 cdef int CLEAR_WINDOWS = 5
-# A second look needs a candidate with this mean power over the noise, or a payload that was not faint.
-cdef float LOOK_FROM_LEVEL = 5.5
+# A second look needs a candidate with this mean power over the noise, a preamble with these log-odds, or
+# a header.
+cdef float LOOK_FROM_LEVEL = 5.5, LOOK_FROM_SCORE = 45
+# A preamble with this much more amplitude than its copy is the frame's main path, and is opened too.
+cdef float STRONGER = 1.3
+# A drift of more bins a symbol may have been a wobble, and is also tried as none.
+cdef double WOBBLE = 0.05
+# Within a far stronger frame, it needs a preamble with this SNR.
+cdef float REMNANT_SNR = 20
 
 REASONS = {
     NO_DOWNCHIRPS: "no_downchirps",
@@ -122,8 +130,11 @@ cdef class Traffic:
             if clear and before == 0 and not lies_in_frame(&self.origins, tap.chirps.n, chip):
                 self.reject(NO_DOWNCHIRPS, tap, chip)
         for i in range(count):
-            flight = NULL if self.is_known(&preambles[i].course) else self.add_flight(
-                tap, candidate, &preambles[i], i > 0)
+            if self.is_known(&preambles[i].course, candidate):
+                count = i
+                break
+        for i in range(count):
+            flight = self.add_flight(tap, candidate, &preambles[i], i > 0)
             if flight == NULL:
                 break
             flight.synchronised, flight.cost = True, tap.account.debt - debt
@@ -133,14 +144,20 @@ cdef class Traffic:
         """Open a frame that only a second look can read. Returns whether there is a preamble."""
         cdef Preamble preamble
         cdef Tap own = tap[0]
+        cdef int i
+        for i in range(self.frame_count):
+            # The trackers come back to this once that frame has been subtracted.
+            if is_looking(&self.flights[i]) and self.flights[i].frame.tap.chirps == tap.chirps:
+                return True
         own.account = &self.budget.looks
         memset(&preamble, 0, sizeof(Preamble))
         if self.settings.paper_decoder or not self.can_look() or not sight_by_powers(
                 &preamble.course, 1, &own, candidate, self.settings):
             return False
         preamble.start = min(candidate.first * tap.chirps.n, preamble.course.start - 12 * tap.chirps.n)
-        cdef Flight* flight = NULL if self.is_known(&preamble.course) else self.add_flight(
-            tap, candidate, &preamble, False)
+        if self.is_known(&preamble.course, candidate) or is_remnant(&self.origins, &preamble.course):
+            return True
+        cdef Flight* flight = self.add_flight(tap, candidate, &preamble, False)
         if flight != NULL:
             flight.frame.stage, flight.ended_at = ENDED, self.history.end
             flight.frame.result.outcome = BAD_HEADER if candidate.level > CLEAR_LEVEL else NOTHING
@@ -165,44 +182,55 @@ cdef class Traffic:
         self.frame_count, self.opened = self.frame_count + 1, self.opened + 1
         return flight
 
-    cdef bint is_known(self, const Course* course) noexcept nogil:
-        cdef const Flight* flight
+    cdef bint is_known(self, const Course* course, const Candidate* candidate) noexcept nogil:
+        """Whether it is a frame in flight, or one before. A frame in flight keeps its strongest candidate."""
+        cdef Flight* flight
         cdef int i
         for i in range(self.frame_count):
             flight = &self.flights[i]
             if (is_at_work(flight) or not flight.closed) and is_copy(course, &flight.frame.preamble.course):
+                if not flight.has_header and course.amplitude > STRONGER * flight.frame.preamble.course.amplitude:
+                    continue
+                if candidate.highest > flight.candidate.highest:
+                    flight.candidate = candidate[0]
                 return True
         return is_remembered(&self.origins, course, False)
 
     cdef void read_frames(self, double* horizons, bint final) noexcept nogil:
         """Take each frame as far as `horizons`, by spreading factor, allow. Lower them for the trackers."""
-        cdef int i, sf, crowded
+        cdef int i
+        for i in range(self.frame_count):
+            self.advance(i, horizons, final)
+        for i in range(self.frame_count if final else 0):
+            self.advance(i, horizons, final)
+
+    cdef void advance(self, int index, double* horizons, bint final) noexcept nogil:
+        cdef int sf, crowded
         cdef Flight* flight
         cdef Frame* frame
         cdef double done, horizon, debt
-        for i in range(self.frame_count):
-            flight, frame = &self.flights[i], self.flights[i].frame
-            # The code can make up for a last symbol that the recording has cut off.
-            horizon = horizons[frame.tap.chirps.sf] + 2 * frame.tap.chirps.n * final
-            if frame.stage != ENDED and not flight.looks:
-                self.read_first(i, horizon, final)
-            while flight.looks or frame.stage == ENDED:
-                debt = self.budget.looks.debt
-                crowded = NONE if is_looking(flight) else self.next_look(flight, final)
-                if crowded != NONE:
-                    self.start_look(flight, crowded)
-                if not is_looking(flight):
-                    break
-                look_further(flight.look, horizon, final)
-                flight.look_cost += self.budget.looks.debt - debt
-                if is_looking(flight):
-                    break
-                self.end_look(i)
-            if frame.subtracts and frame.stage != ENDED and not flight.looks:
-                done = frame.now.course.start - REACH if frame.stage == PAYLOAD else frame.preamble.start
-                for sf in range(13):
-                    if sf == frame.tap.chirps.sf or (frame.stage == PAYLOAD and is_loud(frame)):
-                        horizons[sf] = min(horizons[sf], done)
+        flight, frame = &self.flights[index], self.flights[index].frame
+        # The code can make up for a last symbol that the recording has cut off.
+        horizon = horizons[frame.tap.chirps.sf] + 2 * frame.tap.chirps.n * final
+        if frame.stage != ENDED and not flight.looks:
+            self.read_first(index, horizon, final)
+        while flight.looks or frame.stage == ENDED:
+            debt = self.budget.looks.debt
+            crowded = NONE if is_looking(flight) else self.next_look(flight, final)
+            if crowded != NONE:
+                self.start_look(flight, crowded)
+            if not is_looking(flight):
+                break
+            look_further(flight.look, horizon, final)
+            flight.look_cost += self.budget.looks.debt - debt
+            if is_looking(flight):
+                break
+            self.end_look(index)
+        if frame.subtracts and frame.stage != ENDED and not flight.looks:
+            done = frame.now.course.start - REACH if frame.stage == PAYLOAD else frame.preamble.start
+            for sf in range(13):
+                if sf == frame.tap.chirps.sf or (frame.stage == PAYLOAD and is_loud(frame)):
+                    horizons[sf] = min(horizons[sf], done)
 
     cdef void read_first(self, int index, double horizon, bint final) noexcept nogil:
         cdef Flight* flight = &self.flights[index]
@@ -255,18 +283,22 @@ cdef class Traffic:
         cdef const Flight* other
         cdef bint waits = False
         cdef int i
+        flight.deferred = False
         if flight.closed or result.settled:
             return NONE
-        if flight.looks == MOST_LOOKS or result.outcome == LONG_HEADER or (
-                is_remembered(&self.origins, &frame.preamble.course, True)):
+        cdef const Course* first = &frame.preamble.course
+        if flight.looks == MOST_LOOKS or result.outcome == LONG_HEADER or is_echo(&self.origins, first) or (
+                is_remnant(&self.origins, first) and first.amplitude ** 2 < REMNANT_SNR * first.noise):
             flight.closed = True
             return NONE
-        if frame.faint if result.outcome == DELIVERED else not is_strong(&flight.candidate):
+        if not (is_strong(&flight.candidate) or frame.preamble.score > LOOK_FROM_SCORE or flight.has_header):
             return NONE
         for i in range(self.frame_count):
             other = &self.flights[i]
             if is_at_work(other) and overlap(flight, other) and other.frame.tap.chirps == frame.tap.chirps:
-                if other.runner_up and other.candidate.last == flight.candidate.last:
+                if other.frame.strength > frame.strength and not flight.has_header or (
+                        other.runner_up and other.candidate.last == flight.candidate.last):
+                    flight.deferred = True
                     return NONE
                 waits = True
         cdef bint company = has_company(&self.origins, frame, flight.serial)
@@ -275,7 +307,7 @@ cdef class Traffic:
         if flight.stale and (final or not waits or (
                 self.history.end > flight.ended_at + LOOK_EVERY * frame.tap.chirps.n)):
             return company
-        if not (flight.looked[not company] or waits) and (company or frame.was_disturbed):
+        if not flight.looked[not company] and (company or frame.was_disturbed):
             return not company
         return NONE
 
@@ -294,13 +326,16 @@ cdef class Traffic:
         subtract_list(frame, -1)
         tap.account = &self.budget.looks
         for i in range(0 if own_first else sight_by_powers(
-                found, MAX_SIGHTINGS - 1, &tap, &flight.candidate, self.settings)):
+                found, MAX_SIGHTINGS - 2, &tap, &flight.candidate, self.settings)):
             if not is_remembered(&self.origins, &found[i], True):
                 sightings[count] = found[i]
                 count += 1
         if flight.synchronised or flight.has_header:
             sightings[count] = frame.preamble.course
             count += 1
+        if count and abs(sightings[0].drift) > WOBBLE:
+            sightings[count] = sightings[0]
+            sightings[count].drift, count = 0, count + 1
         flight.look = open_look(frame, tap.account, sightings, count, crowded)
         if flight.look == NULL:
             subtract_list(frame, 1)
@@ -358,7 +393,7 @@ cdef class Traffic:
         cdef double first = INFINITY
         while i < self.frame_count:
             flight, result = &self.flights[i], &self.flights[i].frame.result
-            if not final and (is_at_work(flight) or not (
+            if not final and (is_at_work(flight) or flight.deferred or not (
                     result.settled or (result.outcome == DELIVERED and not result.format.crc))
                     and self.may_be_uncovered(flight)):
                 first = min(first, (flight.candidate.last - LOOKS_BACK) * flight.frame.tap.chirps.n)
@@ -385,7 +420,8 @@ cdef class Traffic:
         if flight.runner_up and not (checked or unchecked):
             subtract_list(frame, -1)
             return
-        if not checked and (outcome == NOTHING or is_shadow(&self.origins, frame, flight.serial)):
+        if not checked and (outcome == NOTHING or is_echo(&self.origins, &frame.preamble.course)
+                            or is_remnant(&self.origins, &frame.preamble.course)):
             return
         if (flight.synchronised or flight.has_header) and not has_sync_word(
                 result.sync_bins, frame.tap.chirps.sf, self.settings.sync_word):

@@ -162,7 +162,9 @@ cdef float search_block(Choices* choices, Symbol* symbols, const Format* format,
         try_sets(&search, TRIED_BINS[search.cr] if thorough else 1, ceiling)
         if thorough and not (choices.count and choices.best[0].score > ceiling - POOR_FIT):
             try_sets(&search, RETRIED_BINS[search.cr] if format.sf > 8 else search.tried + 1, ceiling)
-        choices.blind = choices.count and is_blind(&search)
+        if thorough and choices.count and symbols[0].fades:
+            try_erasures(&search)
+        choices.blind = choices.count and not symbols[0].fades and is_blind(&search)
     if choices.count == 0:
         return -1e30
     if search.is_header:
@@ -265,6 +267,47 @@ cdef inline void complete(Search* search, float score, Row row) noexcept nogil:
     if score > search.least:
         search.choices.work += 2
         offer(search, score)
+
+
+cdef void try_erasures(Search* search) noexcept nogil:
+    """In a fade the right bin may be far down its symbol's list, or two symbols' lists.
+
+    Wherever all the symbols of one codeword are in doubt, every word is added to them.
+    """
+    cdef int words[MAX_COLUMNS]
+    cdef int bins[MAX_COLUMNS]
+    cdef int columns[MAX_COLUMNS]
+    cdef float spare[MAX_COLUMNS]
+    cdef int i, column, nibble, count, word, mask = search.symbols.n - 1
+    cdef Choice best = search.choices.best[0]
+    cdef float bound, rest, score
+    search.set = &sets[search.cr][0]
+    for i in range(4):
+        words[i] = best.words[i]
+    for column in range(4 + search.cr):
+        bins[column] = bin_of(search, column, sum_of(words, search.set.sums[column]))
+        # What the symbol scores at most with a bin that has not been tried.
+        spare[column] = search.scores[column][search.tried - 1] + search.symbols[column].snr
+    for nibble in range(1, 16):
+        count, rest, bound = 0, best.score, 0
+        for column in range(4 + search.cr):
+            if ODD_NIBBLES >> (nibble & search.set.sums[column]) & 1:
+                columns[count], count = column, count + 1
+                rest, bound = rest - search.symbols[column].scores[bins[column]], bound + spare[column]
+        if rest + bound < search.least:
+            continue
+        search.choices.work += (1 << search.rows) // 2
+        for word in range(1, 1 << search.rows):
+            score = rest
+            for i in range(count):
+                column = columns[i]
+                score += search.symbols[column].scores[(search.offset + (
+                    (bins[column] - search.offset) ^ symbol_of(word, column, search.rows, search.format.sf)
+                )) & mask]
+            if score > search.least:
+                for i in range(4):
+                    search.picked[i] = words[i] ^ word & -(nibble >> i & 1)
+                offer(search, score)
 
 
 cdef inline bint same_rows(const Choice* a, const Choice* b, int rows) noexcept nogil:

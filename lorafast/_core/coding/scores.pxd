@@ -12,6 +12,7 @@ cdef struct Symbol:
     int index  # among the frame's data symbols
     Metric metric
     bint rated
+    bint fades  # whether its scores allow for fading, so that a lack of signal shows in them
     float snr  # as the scores assume it
     float noise  # power in a bin
     float spread  # mean power outside the peak, in this symbol alone

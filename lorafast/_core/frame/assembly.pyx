@@ -52,7 +52,7 @@ cdef Frame* open_frame(const Tap* tap, const Settings* settings, const Preamble*
     frame.trials.most, frame.trials.count = 1 if settings.paper_decoder else settings.crc_trials, 0
     # The lengths to be guessed are trials too.
     frame.trials.most = max(frame.trials.most, 8 * shapeless)
-    frame.last_chance, frame.most_debt = settings.paper_decoder, BURST
+    frame.thrift, frame.most_debt = 4, BURST
     frame.result.outcome, frame.result.start = NOTHING, preamble.start
     frame.now.course = preamble.course
     frame.strength = preamble.course.amplitude / n
@@ -193,12 +193,15 @@ cdef inline bint is_sound(const Frame* frame) noexcept nogil:
 
 
 cdef bint decode_as(Frame* frame, bint ldro, float doubt) noexcept nogil:
-    """Returns whether the payload is trusted. A pass leaves half of the trials to those that may follow."""
+    """Returns whether the payload is trusted. A pass leaves most trials to those that may follow."""
     cdef Evidence evidence = evidence_of(frame, ldro)
     cdef int before = frame.trials.count, left = frame.trials.most - before
     cdef bint last = frame.last_chance or frame.faint
+    cdef int allowed = max(left // (16 if frame.now.misfits else frame.thrift), <int>(left > 1))
+    if last:
+        allowed = left if frame.last_chance else left - left // 4
     frame.ldro = ldro
-    decode_frame(&frame.decoded, &evidence, &frame.trials, left if last else left // 2, doubt)
+    decode_frame(&frame.decoded, &evidence, &frame.trials, allowed, doubt)
     if left == 1 and not last and is_sound(frame):
         decode_frame(&frame.decoded, &evidence, &frame.trials, 1, doubt)
     charge(frame.tap.account, (frame.trials.count - before) * frame.formats[0].length)

@@ -7,7 +7,7 @@ symbol's gain is foretold from its neighbours alone, so that a wrong decision ca
 from libc.math cimport logf, sqrtf
 from libc.string cimport memcpy, memset
 
-from ..dsp cimport cartesian
+from ..dsp cimport cartesian, clamp
 from ..memory cimport address
 
 import numpy as np
@@ -71,6 +71,10 @@ cdef float share_of(int fading, int term) noexcept nogil:
     return covariances[fading][0][term][term]
 
 
+cdef inline float noise_of(const Pilot* pilot, float unit) noexcept nogil:
+    return clamp(pilot.doubt * unit, 1e-4, 1e4)
+
+
 cdef int fill(Row* rows, const Model* model, int path, const Pilot** pilots, int count) noexcept nogil:
     """The upper half of the gains' covariance, with the gains beside it, for a path of unit power."""
     cdef int terms = terms_of(model), size = terms * count, a, b, i, j, lag
@@ -89,7 +93,7 @@ cdef int fill(Row* rows, const Model* model, int path, const Pilot** pilots, int
         for i in range(terms):
             gain = pilots[a].echoes[path - 1] if path else pilots[a].gains[i]
             rows[a * terms + i][size], rows[a * terms + i][size + 1] = scale * gain.real, scale * gain.imag
-            rows[a * terms + i][a * terms + i] += max(pilots[a].doubt * unit, 1e-4)
+            rows[a * terms + i][a * terms + i] += noise_of(pilots[a], unit)
     return size
 
 
@@ -169,7 +173,7 @@ cdef float likelihood(const Model* model, const Pilot* pilots, int count) noexce
         for path in range(1 + model.echoes):
             size = fill(rows, model, path, run, length)
             for i in range(size):
-                noise = max(run[i // terms].doubt / model.powers[path], 1e-4)
+                noise = noise_of(run[i // terms], 1 / model.powers[path])
                 total += (rows[i][size] ** 2 + rows[i][size + 1] ** 2) / noise + logf(noise)
             eliminate(rows, 0, size, size)
             for i in range(size):

@@ -5,7 +5,7 @@ first forwards, each foretold by those before it, and then again with timing, ca
 whole frame, each foretold from both sides. Every block that is decoded corrects the pilots in it.
 """
 
-from libc.math cimport expf
+from libc.math cimport expf, sqrtf
 from libc.stdlib cimport malloc
 from libc.string cimport memcpy, memset
 
@@ -18,8 +18,8 @@ from .assembly cimport (decode_first_block, expects_reduced_rate, give_up, keep_
                         next_symbol, start_payload, take_symbol)
 from .demodulator cimport Mark, mark_of
 from .gains cimport SLOWEST_WITH_MANY_TERMS, TERMS, Pilot, fit_powers, widen
-from .pilots cimport (add_to_lines, course_of, is_leak, lay, measure, refit, set_trust, smoothed_gain,
-                      snap_carrier, start_survey, watch_carrier)
+from .pilots cimport (add_to_lines, course_of, is_leak, lay, measure, refit, set_trust, settle_whole_chips,
+                      smoothed_gain, snap_carrier, start_survey, watch_carrier)
 from .preamble cimport DOWNCHIRPS_AT, PREAMBLE_MARKS, SYNC_AT, read_sync_symbol
 from .removal cimport remove_lead_in, remove_symbol
 from .state cimport ENDED, HEADER, PAYLOAD, Progress, Reception, Result, has_blocks, header_end, reception
@@ -46,6 +46,7 @@ cdef Look* open_look(Frame* frame, Account* account, const Course* sightings, in
         return NULL
     memset(look, 0, sizeof(Look))
     memcpy(look.sightings, sightings, count * sizeof(Course))
+    look.needs_echoes = frame.faint
     frame.tap.account, frame.most_debt, frame.faint = account, 2 * LOOK_BURST, False
     look.frame, look.sighting_count = frame, count
     look.survey.tap, look.survey.model.crowded, look.survey.pilots = frame.tap, crowded, <Pilot*>(look + 1)
@@ -170,6 +171,8 @@ cdef bint find_header(Look* look) noexcept nogil:
             continue
         snap_carrier(survey)
         refit(survey, False)
+        if look.needs_echoes and not survey.model.echoes:
+            continue
         save(&preamble, survey)
         for timing in range(2):
             load(survey, &preamble)
@@ -188,7 +191,8 @@ cdef bint find_header(Look* look) noexcept nogil:
 cdef void start_sweep(Look* look) noexcept nogil:
     cdef Choices choices
     cdef float evidence = read_header(look, &choices)
-    look.changed = look.sweep == 0
+    # The first sweep knows least of the air.
+    look.changed, look.frame.thrift = look.sweep == 0, 8 if look.sweep == 0 else 2
     if evidence > LEAST_HEADER:
         start_payload(look.frame, &choices, evidence)
     else:
@@ -222,6 +226,7 @@ cdef void look_further(Look* look, double horizon, bint final) noexcept nogil:
     cdef Frame* frame = look.frame
     cdef Survey* survey = &look.survey
     cdef int i
+    cdef float odds
     if not look.found:
         for i in range(look.sighting_count):
             if header_end(frame, &look.sightings[i]) > horizon:
@@ -245,9 +250,13 @@ cdef void look_further(Look* look, double horizon, bint final) noexcept nogil:
         look.sweep += 1
         look.done = (frame.outcome != DELIVERED or frame.decoded.crc_ok or not look.changed
                      or look.sweep == SWEEPS or frame.tap.account.debt > frame.most_debt)
+        if frame.decoded.crc_ok and frame.outcome == DELIVERED and survey.model.fading > 0:
+            refit(survey, True)
         conclude(look)
         if not look.done:
-            refit(survey, True)
+            odds = refit(survey, True)
+            if look.sweep == 1 and survey.model.fading >= SLOWEST_WITH_MANY_TERMS:
+                settle_whole_chips(survey, odds)
             start_sweep(look)
 
 
@@ -269,6 +278,7 @@ cdef void conclude(Look* look) noexcept nogil:
             frame.preamble.start > survey.pilots[0].start):
         frame.preamble.start = survey.pilots[0 if survey.pilots[0].trust else 2].start
     keep_result(frame)
+    frame.strength = sqrtf(survey.model.powers[0]) / frame.tap.chirps.n
     result.signal = result.spread = result.cfo = 0
     for i in range(count):
         pilot, received, course = &survey.pilots[first + i], reception(frame, i), course_of(survey, first + i)

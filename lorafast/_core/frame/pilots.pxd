@@ -32,5 +32,6 @@ cdef void watch_carrier(Survey* survey, int index) noexcept nogil
 cdef void snap_carrier(Survey* survey) noexcept nogil
 cdef bint is_leak(const Survey* survey) noexcept nogil
 cdef float refit(Survey* survey, bint refits_lines) noexcept nogil
+cdef void settle_whole_chips(Survey* survey, float odds) noexcept nogil
 cdef void subtract_pilots(const Survey* survey, float times) noexcept nogil
 cdef iq smoothed_gain(const Survey* survey, int path, int index) noexcept nogil

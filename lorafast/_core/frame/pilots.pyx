@@ -4,7 +4,7 @@ A path d chips late puts symbol s into bin s - d, turned by -s d / N cycles; a d
 by -d² / N. Each chirp counts by its energy, so that a fade steers nothing.
 """
 
-from libc.math cimport M_PI, atan2f, fabs, sqrtf
+from libc.math cimport INFINITY, M_PI, atan2f, fabs, sqrtf
 from libc.string cimport memset
 
 from ..budget cimport charge
@@ -66,7 +66,7 @@ cdef void start_survey(Survey* survey, const Course* sighted) noexcept nogil:
     """Measure the preamble, but for its sync symbols."""
     cdef int i
     survey.sighted, survey.count, survey.published = sighted[0], PREAMBLE_MARKS, False
-    survey.model.echoes = 0
+    survey.model.echoes, survey.model.powers[0] = 0, 0
     clear_lines(survey)
     for i in range(PREAMBLE_MARKS):
         survey.pilots[i].bin, survey.pilots[i].trust = 0, not SYNC_AT <= i < DOWNCHIRPS_AT
@@ -139,9 +139,10 @@ cdef void measure(Survey* survey, int index, float* profile) noexcept nogil:
 
 
 cdef void set_trust(const Survey* survey, Pilot* pilot, float trust) noexcept nogil:
-    """A gain that may be another bin's is at least known to be small if that bin's is."""
+    """A frame alone has the strongest bin, so a gain is known to be small if even that one is."""
+    cdef float most = max(pilot.own, survey.model.powers[0]) if survey.model.crowded else pilot.own
     pilot.trust = trust
-    pilot.doubt = pilot.noise + (MISMATCH + 1 - trust) * pilot.own
+    pilot.doubt = pilot.noise + MISMATCH * pilot.own + (1 - trust) * most if trust else INFINITY
 
 
 cdef void find_echoes(Survey* survey, const float* profile) noexcept nogil:
@@ -307,6 +308,38 @@ cdef float refit(Survey* survey, bint refits_lines) noexcept nogil:
         measure(survey, i, NULL)
     charge(survey.tap.account, MODEL_WORK * survey.count * (1 + survey.model.echoes / 4.0))
     return choose_model(&survey.model, survey.pilots, survey.count)
+
+
+cdef void slide(Survey* survey, int chips, bint published) noexcept nogil:
+    """Read the same symbols with both timing and carrier `chips` more, and in that timing."""
+    cdef int i
+    survey.sighted.start += chips
+    survey.sighted.cfo += chips
+    survey.carrier.y += chips * survey.carrier.w
+    survey.carrier.ty += chips * survey.carrier.t
+    for i in range(PREAMBLE_MARKS, survey.count):
+        survey.pilots[i].bin = (survey.pilots[i].bin + published - survey.published) & (survey.sighted.n - 1)
+    survey.published = published
+
+
+cdef void settle_whole_chips(Survey* survey, float odds) noexcept nogil:
+    """A whole chip of timing and bin of carrier leave the bins alone, but make the gains seem to jump.
+
+    Keep the neighbouring choice with the likeliest gains, if that beats `odds`.
+    """
+    cdef int chips, timing, best_chips = 0
+    cdef bint published = survey.published, best_timing = published
+    cdef float other
+    for chips in range(-1, 2):
+        for timing in range(2):
+            if chips or timing != published:
+                slide(survey, chips, timing)
+                other = refit(survey, False)
+                slide(survey, -chips, published)
+                if other > odds:
+                    odds, best_chips, best_timing = other, chips, timing
+    slide(survey, best_chips, best_timing)
+    refit(survey, False)
 
 
 cdef iq smoothed_gain(const Survey* survey, int path, int index) noexcept nogil:

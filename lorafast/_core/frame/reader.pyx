@@ -42,7 +42,7 @@ cdef float LEAST_INCOHERENT_SNR = 13
 cdef float SUBTRACT_FROM_SNR = 25, SUBTRACT_FROM_CONFIDENCE = 0.999, STRONGER = 1.25
 # Log-odds against noise. The faintest headers that lead to a packet have 45 ± 10.
 cdef float LEAST_HEADER = -8, LEAST_WITH_PREAMBLE = 48, CLEAR_PREAMBLE = 60
-# Fainter frames are lost to noise, which this pass knows best, so they get no other.
+# Fainter frames are lost to noise, which this pass knows best, unless echoes hold more of their power.
 cdef float FAINT_SNR = 8.5
 # A chirp from outside the channel shows only where it wraps, which lifts the bins beside its peak.
 cdef float MOST_LEAKY = 0.33

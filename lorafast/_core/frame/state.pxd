@@ -90,7 +90,8 @@ cdef struct Frame:
     Stage stage
     bint published
     bint last_chance  # whether no other pass will follow this one
-    bint faint  # whether the first pass found the symbols too faint for another
+    int thrift  # else it may use one in so many of the CRC trials that are left
+    bint faint  # whether the first pass found the symbols so faint that noise is what spoils them
     double most_debt  # past it, blocks get no thorough search
     Format formats[2]
     Outcome outcome  # of the latest pass, like the next two

@@ -39,7 +39,7 @@ cdef void observe(Symbol* symbol, const Tap* tap, const Course* course, bint dow
     symbol.noise = clamp(course.noise, symbol.spread * (1 - wobble), symbol.spread * (1 + wobble))
     symbol.dominant = highest[1] < DOMINANT_SHARE * highest[0] and highest[0] > DOMINANT_SNR * symbol.noise
     symbol.sure = symbol.dominant and 0.5 < highest[0] / (course.amplitude * course.amplitude) < 2
-    symbol.rated = False
+    symbol.rated = symbol.fades = False
     symbol.best[0][0] = symbol.best[1][0] = -1
     set_metric(symbol, course)
 

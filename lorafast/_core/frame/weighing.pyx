@@ -170,7 +170,9 @@ cdef void weigh(Symbol* symbol, const Survey* survey, int index, bint reduced, i
     else:
         symbol.snr = weigh_alone(symbol.scores, survey, index, scratch, blind.fading, terms, energy)
     charge(survey.tap.account, (terms + blind.echoes) * n + FORECAST_WORK * (1 + blind.echoes / 2.0))
-    symbol.n, symbol.peak, symbol.rated, symbol.sure, symbol.dominant = n, 0, True, False, False
+    symbol.n, symbol.peak = n, 0
+    symbol.rated = symbol.fades = True
+    symbol.sure = symbol.dominant = False
     symbol.best[0][0] = symbol.best[1][0] = -1
     for i in range(n):
         symbol.scores[i] += symbol.snr

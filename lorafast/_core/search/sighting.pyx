@@ -36,7 +36,9 @@ cdef float DRIFT_GAIN = 1.15
 cdef float FADED = -2.5, MOST_UP = 8, COMPRESSED_FROM = 20
 # Two downchirps must beat the highest noise by this much. Guesses this far behind the best are dropped.
 cdef float CLEAR_DOWNCHIRPS = 6, MARGIN = 14
-cdef float LEAST_TONE = 3
+# A tone has this power over the noise, and this share of its highest, in this many windows.
+cdef float LEAST_TONE = 3, DEEPEST_FADE = 0.015
+cdef int LEAST_UPCHIRPS = 4
 
 ctypedef float Near[2 * REACH]
 
@@ -115,6 +117,18 @@ cdef bint follow_drift(Course* first, const Near* ups) noexcept nogil:
     return True
 
 
+cdef int count_upchirps(const Near* ups, int place) noexcept nogil:
+    """Two downchirps of the other polarity, or a repeated symbol, fill three windows at most."""
+    cdef float top = 0
+    cdef int window, count = 0
+    for window in range(UPCHIRPS):
+        top = max(top, ups[window][place])
+    for window in range(UPCHIRPS):
+        count += max(ups[window][place - 1], ups[window][place], ups[window][place + 1]) > max(
+            LEAST_TONE, DEEPEST_FADE * top)
+    return count
+
+
 cdef void take_profile(Profile* profile, const Near* ups) noexcept nogil:
     """Away from the tone, the two highest windows are left out: they may be another frame's data."""
     cdef Near mean
@@ -153,7 +167,7 @@ cdef void take_profile(Profile* profile, const Near* ups) noexcept nogil:
         weights, total = weights + profile.weights[i], total + profile.weights[i] ** 2
     for i in range(profile.count):
         profile.weights[i] /= weights
-    if profile.count and mean[profile.peak] > LEAST_TONE:
+    if profile.count and mean[profile.peak] > LEAST_TONE and count_upchirps(ups, profile.peak) >= LEAST_UPCHIRPS:
         profile.level, profile.freedom = total / weights, max(weights * weights / (2 * total), 1)
 
 
