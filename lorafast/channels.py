@@ -74,6 +74,8 @@ class Channel:
         if self.implicit is not None and not is_auto(self.implicit):
             name = "implicit (the payload length, or 'auto')"
             clean["implicit"] = _checks.integer(name, self.implicit, 0, MAX_LENGTH)
+        if is_auto(self.implicit) and not clean["crc"]:
+            raise ValueError("implicit='auto' finds the length by the CRC; without one, give the length")
         if clean["cr"] not in CODING_RATES and "implicit" not in clean:
             raise ValueError(f"cr={self.cr!r}, the long interleaver, needs the payload length as implicit")
         for name, value in clean.items():

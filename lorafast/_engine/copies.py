@@ -30,7 +30,12 @@ def symbol_s(packet: Packet) -> float:
 
 def merit(packet: Packet) -> tuple[bool, float]:
     """Of the readings of one frame, the one with the highest is kept."""
-    return packet.crc_ok is True, packet.rssi_dbfs
+    return packet.crc_ok is True, packet.rssi_dbfs + packet.snr_db
+
+
+def is_checked(packet: Packet) -> bool:
+    """Whether a CRC vouches for it. That of two bytes or fewer only repeats them."""
+    return packet.crc_ok is True and len(packet.payload) > 2
 
 
 def is_believed(packet: Packet) -> bool:
@@ -53,7 +58,8 @@ def _is_second_reading(packet: Packet, first: Packet, apart_hz: float) -> bool:
     if packet.payload == first.payload:
         return fainter or apart_hz < _HALF_AWAY * bw
     if packet.crc_ok:
-        return False
+        beside = len(packet.payload) == len(first.payload) and _SAME_CARRIER / 2 * bw < apart_hz < bw
+        return (fainter and beside and not is_checked(packet)) or _is_further_along(packet, first)
     if max(abs(packet.end_s - first.end_s) * bw, apart_hz * symbol_s(packet)) < _SAME_PLACE:
         return True
     if len(packet.payload) != len(first.payload):
@@ -64,8 +70,19 @@ def _is_second_reading(packet: Packet, first: Packet, apart_hz: float) -> bool:
     )
     if elsewhere and apart_hz < (1 + _SAME_CARRIER) * bw and merit(packet) < merit(first):
         return True
+    if fainter and apart_hz < bw and not is_believed(packet):
+        return True
     agreeing = sum(a == b for a, b in zip(packet.payload, first.payload, strict=True))
     return fainter and (packet.crc_ok is False or 2 * agreeing >= len(first.payload))
+
+
+def _is_further_along(packet: Packet, first: Packet) -> bool:
+    """Whether it is the same chirps, taken up later and higher. Such a reading can even pass the CRC."""
+    apart_hz, sign = carrier_offset(packet) - carrier_offset(first), -1 if packet.inverted else 1
+    chips = apart_hz * symbol_s(packet) - sign * (packet.end_s - first.end_s) * packet.bw_hz
+    alike = (packet.inverted, len(packet.payload)) == (first.inverted, len(first.payload))
+    elsewhere = _SAME_CARRIER * packet.bw_hz < abs(apart_hz) < packet.bw_hz
+    return alike and elsewhere and abs(chips) < _SAME_PLACE and packet.rssi_dbfs < first.rssi_dbfs
 
 
 def _is_misreading(packet: Packet, first: Packet, apart_hz: float) -> bool:

@@ -135,7 +135,7 @@ class Following(Search):
         super()._stand(ppm if self._crystal.ppm is None else self._crystal.ppm)
 
     def _follow(self) -> None:
-        standing, ppm = [post for post in self._posts if not post.box], self._crystal.ppm
+        standing, ppm = self._standing, self._crystal.ppm
         if ppm is None or len(standing) != 1:
             return
         least_ppm = 1e6 * _MOVE_SHARE * min(c.bw / (self._setup.freq_of(c) or 1) for c in self._known)
@@ -144,4 +144,4 @@ class Following(Search):
             standing[0].until = self._position + math.ceil(_HANDOVER_SYMBOLS * longest_s * self._setup.rate)
             self._stand(ppm)
         elif self._crystal.settled and len(self._known) == len(self._setup.channels):
-            self._lookouts = None
+            self._sought.clear()

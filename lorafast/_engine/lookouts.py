@@ -2,21 +2,23 @@
 
 import math
 from collections.abc import Collection, Iterable, Iterator
-from typing import Any, NamedTuple
+from itertools import product
+from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from lorafast._core.blind.lookout import SUMMED_SYMBOLS, Lookout, load
+from lorafast._core.blind.lookout import SUMMED_SYMBOLS, Lookout
+from lorafast._core.blind.subbands import Splitter, SubBands
+from lorafast._engine.past import Past
 from lorafast._engine.threads import Workers
 from lorafast.phy import MIN_SF
 
-# This share of a window fades in, and as much fades out: abrupt ends spill a strong signal over the band.
-_FADE = 0.04
-# FFTW is fast on these times a power of two.
-_SIZE_FACTORS = (4, 5, 6, 7)
-# A bin is measured against this many around it: fewer cost depth, and more let a strong neighbour in.
-_GROUP_BINS = (64, 128)
+# The windows that the kernel takes.
+_WINDOW_CHIPS = tuple(1 << bits for bits in range(5, 13))
+# Neighbours overlap by this share of what a chirp sweeps in a window, so that one has nearly all of it.
+_OVERLAP = 0.75
+# What it costs to cut out a set of sub-bands, in lookouts of both polarities that use it. Measured.
+_SPLIT_COST = 1.8
+# A sub-band has this many bins or more, so that the block's ends spoil little and a fast size is near.
+_LEAST_BINS = 600
 # Thresholds, in standard deviations of a normal value. They grow with SF, as a false alarm's cost does,
 # and as the energy of the faintest symbols that decode does.
 _DEVIATIONS, _DEVIATIONS_PER_SF = 4.6, 0.11
@@ -41,27 +43,6 @@ class Sighting(NamedTuple):
     """From the centre of the samples; true within a fifth of the bandwidth."""
 
 
-class Past:
-    """A ring of the latest `length` samples or more, in whole steps."""
-
-    def __init__(self, length: float, step: int) -> None:
-        self.ring, self.end = np.zeros(step * math.ceil(length / step), np.complex64), 0
-
-    def append(self, samples: NDArray[Any]) -> None:
-        done = 0
-        for run in self.between(self.end, self.end + len(samples)):
-            load(run, samples[done : done + len(run)])
-            done += len(run)
-        self.end += done
-
-    def between(self, first: int, end: int) -> Iterator[NDArray[np.complex64]]:
-        while first < end:
-            at = first % len(self.ring)
-            run = self.ring[at : at + end - first]
-            yield run
-            first += len(run)
-
-
 def sharing_windows(kinds: Iterable[Kind]) -> Iterator[tuple[Kind, ...]]:
     """The kinds, alone or with the one of the same slope and twice the bandwidth."""
     left = sorted(kinds, reverse=True)
@@ -79,28 +60,33 @@ def _threshold(cells: int, sf: int) -> float:
     return cells * (1 - variance + deviations * math.sqrt(variance)) ** 3
 
 
-def _fast_size(samples: float) -> int:
-    sizes = (factor << max(round(math.log2(samples / factor)), 1) for factor in _SIZE_FACTORS)
-    return min(sizes, key=lambda size: abs(math.log(size / samples / (1 + _FADE / 2))))
+class _Cut(NamedTuple):
+    """Sub-bands of this rate, evenly spread from one end of the band to the other."""
+
+    rate: float
+    number: int
 
 
-def _reference(size: int, slope: float) -> NDArray[np.complex128]:
-    """A downchirp with faded ends, which also moves the middle of the band to the middle of the bins."""
-    t = np.arange(size) - (size - 1) / 2
-    fade = np.sin(np.pi / 2 * np.minimum((0.5 - abs(t) / size) / _FADE, 1)) ** 2
-    return np.asarray(fade * np.exp(1j * np.pi * (t - slope * t * t)), np.complex128)
+def _cuts(kind: Kind, rate: float, chosen: Collection[_Cut]) -> Iterator[tuple[float, int, _Cut]]:
+    """The ways to search for a kind in half symbols: the cost, a window's chips, and the sub-bands."""
+    overlap = _OVERLAP * kind.bw / 2
+    for chips in _WINDOW_CHIPS:
+        narrow = chips * 2 / kind.symbol_s
+        if narrow > 2 * overlap:
+            least = max(math.ceil((rate - overlap) / (narrow - overlap)), 1)
+            usable = [cut for cut in chosen if math.isclose(cut.rate, narrow) and cut.number >= least]
+            for cut in (*usable, _Cut(narrow, least)):
+                # The kernel pads the shortest window to twice its length.
+                passes = (1.5 if chips == _WINDOW_CHIPS[0] else 1) + _SPLIT_COST * (cut not in chosen)
+                yield passes * cut.rate * cut.number, chips, cut
 
 
-def _lookout(kinds: tuple[Kind, ...], polarities: list[bool], rate: float, rest: int) -> Lookout:
-    hop = kinds[0].symbol_s / 2 * rate
-    size, slope = _fast_size(hop), kinds[0].bw / kinds[0].symbol_s / rate**2
-    climb = slope * hop * size
-    group = min(max(int(climb) // 8 * 8, _GROUP_BINS[0]), _GROUP_BINS[1])
-    watches = [
-        (pieces, _threshold(SUMMED_SYMBOLS * pieces, kind.sf), max(REST_SYMBOLS * pieces, int(rest / hop)))
-        for pieces, kind in zip((2, 4), kinds, strict=False)
-    ]
-    return Lookout(_reference(size, slope), hop, climb, group, watches, polarities)
+def _fast_size(size: float) -> int:
+    """The nearest even size whose transform is fast. The fastest are multiples of 64."""
+    odd = map(math.prod, product((1, 3, 9, 27), (1, 5, 25), (1, 13)))
+    least_bits = 6 if size > 8 * 64 else 1
+    sizes = (k << max(round(math.log2(size / k)), least_bits) for k in odd)
+    return min(sizes, key=lambda near: abs(near - size))
 
 
 class Lookouts:
@@ -110,32 +96,52 @@ class Lookouts:
     """
 
     def __init__(self, sought: Collection[tuple[Kind, bool]], rate: float, step: int, batch: int) -> None:
-        self._rate, self._step = rate, step
-        self._level = Past(max(kind.symbol_s for kind, _ in sought) * rate + batch + step, step)
+        self._rate, self._step, self._position = rate, step, 0
+        designs: list[tuple[tuple[Kind, ...], int, _Cut]] = []
+        # The slowest have the least choice of sub-bands, and the others may then use theirs.
+        for kinds in sorted(
+            sharing_windows({kind for kind, _ in sought}), key=lambda kinds: -kinds[0].symbol_s
+        ):
+            designs.append((kinds, *min(_cuts(kinds[0], rate, {cut for *_, cut in designs}))[1:]))
+        cuts = dict.fromkeys(cut for *_, cut in designs)
+        block = min(1 << math.ceil(math.log2(_LEAST_BINS * rate / min(cuts).rate)), step)
+        bands = {cut: self._sub_bands(cut, block, (batch + step) // block) for cut in cuts}
+        self._splitter = Splitter(block, step, [each for each, _ in bands.values()])
         self._lookouts = []
-        for kinds in sharing_windows({kind for kind, _ in sought}):
+        for kinds, chips, cut in designs:
             polarities = sorted({inverted for kind, inverted in sought if kind in kinds})
-            self._lookouts.append((kinds, _lookout(kinds, polarities, rate, step)))
+            self._lookouts.append((kinds, self._lookout(kinds, polarities, chips, *bands[cut])))
 
-    def _take(self, past: Past, end: int) -> None:
-        """Copy the new samples without their DC spike, which would hide a frame that lies across it."""
-        for first in range(self._level.end, end, self._step):
-            self._level.end = min(first + self._step, end)
-            [samples], [out] = (
-                past.between(first, self._level.end),
-                self._level.between(first, self._level.end),
-            )
-            np.subtract(samples, samples.mean(), out=out)
+    def _sub_bands(self, cut: _Cut, block: int, blocks: int) -> tuple[SubBands, float]:
+        """With the rate that they really have."""
+        narrow = _fast_size(max(block * cut.rate / self._rate, _WINDOW_CHIPS[0]))
+        apart = (block - narrow) / max(cut.number - 1, 1)
+        centres = [round((index - (cut.number - 1) / 2) * apart) for index in range(cut.number)]
+        return SubBands(block, narrow, centres, blocks), self._rate * narrow / block
+
+    def _lookout(
+        self, kinds: tuple[Kind, ...], polarities: list[bool], chips: int, bands: SubBands, rate: float
+    ) -> Lookout:
+        window_s, slope = kinds[0].symbol_s / 2, kinds[0].bw / kinds[0].symbol_s
+        step_windows = int(self._step / self._rate / window_s)
+        watches = [
+            (pieces, _threshold(SUMMED_SYMBOLS * pieces, kind.sf), max(REST_SYMBOLS * pieces, step_windows))
+            for pieces, kind in zip((2, 4), kinds, strict=False)
+        ]
+        return Lookout(bands, chips, window_s * rate, slope / rate**2, watches, polarities)
 
     def scan(self, past: Past, end: int, workers: Workers) -> list[Sighting]:
-        """What there is to see up to sample `end`, in order of position."""
-        self._take(past, end)
+        """What there is to see up to sample `end`, in order of position. `past` holds whole steps."""
+        self._splitter.begin()
+        while self._position < end:
+            self._splitter.feed(*past.between(self._position, self._position + self._step))
+            self._position += self._step
         seen: list[Sighting] = []
 
         def look(each: tuple[tuple[Kind, ...], Lookout]) -> None:
             kinds, lookout = each
-            for position, index, inverted, cycles in lookout.scan(self._level.ring, end):
-                seen.append(Sighting(position, kinds[index], inverted, cycles * self._rate))
+            for position, index, inverted, cycles in lookout.scan():
+                seen.append(Sighting(min(position, end), kinds[index], inverted, cycles * self._rate))
 
         workers.each(look, self._lookouts)
         return sorted(seen)

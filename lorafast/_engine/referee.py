@@ -3,10 +3,12 @@
 import math
 from collections import deque
 from collections.abc import Callable
+from itertools import chain
 from typing import NamedTuple
 
-from lorafast._engine.copies import carrier_offset, is_believed, is_copy, merit, symbol_s
+from lorafast._engine.copies import carrier_offset, is_believed, is_checked, is_copy, merit, symbol_s
 from lorafast._engine.tuned import Heard, Rejection
+from lorafast.channels import offset_of
 from lorafast.packet import Packet
 
 # A copy from half a bandwidth away ends half a symbol after its frame, and the lanes lag by a symbol.
@@ -39,16 +41,15 @@ class _Held(NamedTuple):
     heard: Heard
     box: Box
     since_s: float
-    source: object
 
 
-def _box(heard: Heard, offset_hz: float) -> Box:
+def _box(heard: Heard, center: float | None) -> Box:
     if isinstance(heard, Packet):
         return Box(heard.start_s, heard.end_s, carrier_offset(heard), heard.bw_hz)
     length_s = _REJECTED_SYMBOLS * (1 << heard.sf) / heard.channel.bw
     # The harmonics and images of a strong frame make bare preambles all over the band.
     width = math.inf if heard.reason == "no_downchirps" else heard.channel.bw
-    return Box(heard.start_s, heard.start_s + length_s, offset_hz, width)
+    return Box(heard.start_s, heard.start_s + length_s, offset_of(heard.channel, center), width)
 
 
 def _rank(heard: Heard) -> tuple[int, bool, float]:
@@ -64,24 +65,21 @@ def _rank(heard: Heard) -> tuple[int, bool, float]:
 def _yields_to(held: _Held, other: _Held) -> bool:
     if isinstance(held.heard, Packet):
         return isinstance(other.heard, Packet) and is_copy(held.heard, other.heard)
-    if isinstance(other.heard, Rejection) and (held.heard.reason == _REMARK) != (
-        other.heard.reason == _REMARK
-    ):
-        return False
-    return held.source is not other.source and held.box.overlaps(other.box)
+    remarks = (isinstance(each.heard, Rejection) and each.heard.reason == _REMARK for each in (held, other))
+    return held.box.overlaps(other.box) and not any(remarks)
 
 
 class Referee:
-    """`in_flight(box, source)` says whether a post other than `source` is reading a frame in that box."""
+    """`in_flight` says whether some post is reading a frame in a box."""
 
-    def __init__(self, in_flight: Callable[[Box, object], bool]) -> None:
-        self._in_flight = in_flight
+    def __init__(self, center: float | None, in_flight: Callable[[Box], bool]) -> None:
+        self._center, self._in_flight = center, in_flight
         self._held: list[_Held] = []
-        self._released: deque[_Held] = deque(maxlen=_REMEMBERED)
+        self._given: deque[_Held] = deque(maxlen=_REMEMBERED)
+        self._dropped: deque[_Held] = deque(maxlen=_REMEMBERED // 8)
 
-    def hold(self, heard: Heard, offset_hz: float, now_s: float, source: object) -> None:
-        """`offset_hz` is the channel on which `source` heard it."""
-        self._held.append(_Held(heard, _box(heard, offset_hz), now_s, source))
+    def hold(self, heard: list[Heard], now_s: float) -> None:
+        self._held += (_Held(each, _box(each, self._center), now_s) for each in heard)
 
     def release(self, now_s: float = math.inf) -> list[Heard]:
         """What has waited long enough and is no copy. Everything waits until the next call at least."""
@@ -89,22 +87,24 @@ class Referee:
         for held in sorted(self._held, key=lambda held: _rank(held.heard), reverse=True):
             if not self._is_ripe(held, now_s):
                 waiting.append(held)
-            elif not any(
-                _yields_to(held, other) for others in (kept, waiting, self._released) for other in others
-            ):
+                continue
+            # An image that was dropped has copies of its own.
+            better = (other for other in self._dropped if _rank(other.heard) > _rank(held.heard))
+            if not any(_yields_to(held, other) for other in chain(reversed(self._given), waiting, better)):
                 kept.append(held)
-        ready = sorted(kept, key=lambda held: held.box.end_s)
+                self._given.append(held)
+            elif isinstance(held.heard, Packet):
+                self._dropped.append(held)
         self._held = waiting
-        self._released += ready
-        return [held.heard for held in ready]
+        return [held.heard for held in sorted(kept, key=lambda held: held.box.end_s)]
 
     def _is_ripe(self, held: _Held, now_s: float) -> bool:
         heard, waited_s = held.heard, now_s - held.since_s
         if waited_s <= 0:
             return False
         if isinstance(heard, Packet):
-            if not heard.crc_ok and waited_s < _UNCHECKED_SYMBOLS * symbol_s(heard):
+            if not is_checked(heard) and waited_s < _UNCHECKED_SYMBOLS * symbol_s(heard):
                 return False
             if heard.crc_ok is not False and is_believed(heard):
                 return True
-        return waited_s > _LONGEST_WAIT_S or not self._in_flight(held.box, held.source)
+        return waited_s > _LONGEST_WAIT_S or not self._in_flight(held.box)

@@ -1,9 +1,9 @@
 """Listens for frames whose carriers are unknown.
 
-    samples ─▶ ring ─▶ lookouts ─▶ sightings ─▶ posts ─▶ referee ─▶ packets
+    samples ─▶ limiter ─▶ lookouts ─▶ sightings ─▶ posts ─▶ referee ─▶ packets
 
 A post is an ordinary receiver for one SF and polarity, opened on the carrier of a sighting. It starts in the
-ring, before the preamble, and closes once it has nothing more to read. All is decided in steps of a fixed
+past, before the preamble, and closes once it has nothing more to read. All is decided in steps of a fixed
 size, so the packets do not depend on how the input was cut.
 """
 
@@ -11,19 +11,20 @@ import logging
 import math
 from collections import defaultdict, deque
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from itertools import product
 from typing import Any
 
 from numpy.typing import NDArray
 
-from lorafast._engine.copies import carrier_offset
-from lorafast._engine.lookouts import REST_SYMBOLS, Kind, Lookouts, Past, Sighting
+from lorafast._engine.lookouts import REST_SYMBOLS, Kind, Lookouts, Sighting
+from lorafast._engine.past import Limited, Past
+from lorafast._engine.posts import CATCH_UP_SYMBOLS, FoundPost, Post, Site
 from lorafast._engine.referee import Box, Referee
 from lorafast._engine.stream import Setup
 from lorafast._engine.threads import Workers
-from lorafast._engine.tuned import Heard, Rejection, Tuned, corrected, on_channel
-from lorafast.channels import Channel, offset_of
-from lorafast.packet import Packet
+from lorafast._engine.tuned import Heard, Rejection
+from lorafast.channels import Channel
 
 _log = logging.getLogger(__name__)
 
@@ -37,41 +38,29 @@ _BATCH = 1 << 19
 _REPLAYED_SYMBOLS = 13
 # From a preamble's last upchirp until a lane has opened its frame.
 _OPENING_SYMBOLS = 16
-# 255 bytes at SF5 and 4/8. A post that is still busy this long after its time is reading later frames.
-_LONGEST_FRAME_SYMBOLS = 900
+# Samples are kept for as long as most frames last, as far as this many hold that.
+_KEPT_S, _MOST_KEPT = 0.5, 1 << 22
 # A post serves the sightings within this share of its bandwidth. It hears a quarter to each side.
 _SERVED = 0.1
 # Up to this many bandwidths, one channel at the centre hears every frame that fits the band.
 _ONE_CHANNEL_HEARS = 1.5
-# This bounds the work that a band full of chirps can cause.
-_MOST_POSTS = 96
-# Hardly a frame decodes below this. Among so many posts, steady FSK now and then passes for one.
-_FAINTEST_SF7_DB, _DB_PER_SF = -14.0, 2.75
+# This bounds the work that a band full of chirps can cause. A wider band has more in proportion.
+_MOST_POSTS, _POSTS_FOR_RATE = 96, 5e6
 _INVERTED = {"normal": {False}, "inverted": {True}, "both": {False, True}}
 
 
-@dataclass(eq=False)
-class Post:
-    listener: Tuned
-    ppm: float
-    position: int
-    """The next sample that it takes."""
-    longest_frame_s: float
-    until: float = math.inf
-    """From this sample on it closes, as soon as it is not busy."""
-    box: Box | None = None
-    """Where it listens, unless that is on the channels that have a place."""
-    carrier_hz: float = 0.0
-    key: object = None
-
-
-def _is_figment(packet: Packet) -> bool:
-    """Whether nothing but its header speaks for a frame that is too faint to have been read."""
-    return not packet.crc_ok and packet.snr_db < _FAINTEST_SF7_DB - _DB_PER_SF * (packet.sf - 7)
-
-
-def is_searched(channel: Channel, rate: float) -> bool:
+def _is_searched(channel: Channel, rate: float) -> bool:
     return channel.anywhere and rate > _ONE_CHANNEL_HEARS * channel.bw
+
+
+def _by_kind(channels: Iterable[Channel], rate: float) -> dict[tuple[Kind, bool], list[Channel]]:
+    """The channels that take each kind of frame, normal or inverted."""
+    sought = defaultdict(list)
+    for channel in channels:
+        for sf, inverted in product(channel.sfs, _INVERTED[channel.iq]):
+            if (kind := Kind(channel.bw, sf)).symbol_s * rate <= MOST_SYMBOL_SAMPLES:
+                sought[kind, inverted].append(channel)
+    return dict(sought)
 
 
 def within_limit(channels: Iterable[Channel], rate: float) -> tuple[Channel, ...]:
@@ -99,58 +88,57 @@ class Search:
     """Hears the channels that are `anywhere`, and the others beside them, as `Tuned` does those alone."""
 
     def __init__(self, setup: Setup, workers: Workers, origin_s: float, ppm: float = 0.0) -> None:
-        self._setup, self._workers, self._origin_s, self._ppm = setup, workers, origin_s, ppm
-        self._sought: dict[tuple[Kind, bool], list[Channel]] = defaultdict(list)
-        for channel in filter(self._is_sought, setup.channels):
-            for kind in (Kind(channel.bw, sf) for sf in channel.sfs):
-                for inverted in (
-                    _INVERTED[channel.iq] if kind.symbol_s * setup.rate <= MOST_SYMBOL_SAMPLES else ()
-                ):
-                    self._sought[kind, inverted].append(channel)
-        self._step = 1 << min(math.ceil(math.log2(_STEP_S * setup.rate)), 20)
-        self._batch = max(_BATCH, self._step)
-        longest_s = max((kind.symbol_s for kind, _ in self._sought), default=0)
-        self._past = Past(
-            _REPLAYED_SYMBOLS * longest_s * setup.rate + self._step + self._batch + 1, self._step
+        self._setup = setup
+        self._sought = _by_kind(filter(self._is_sought, setup.channels), setup.rate)
+        self._step = step = 1 << min(math.ceil(math.log2(_STEP_S * setup.rate)), 20)
+        self._batch = batch = max(_BATCH, step)
+        longest = math.ceil(max((kind.symbol_s for kind, _ in self._sought), default=0) * setup.rate)
+        kept = min(max(CATCH_UP_SYMBOLS * longest + step, int(_KEPT_S * setup.rate)), _MOST_KEPT)
+        past = Past(max(kept, _REPLAYED_SYMBOLS * longest + step), step, batch)
+        self._site = site = Site(setup, workers, origin_s, ppm, past, Limited(setup.rate, kept, step, batch))
+        self._lookouts = (
+            Lookouts(self._sought, setup.rate * (1 + ppm * 1e-6), step, batch) if self._sought else None
         )
-        true_rate = setup.rate * (1 + ppm * 1e-6)
-        self._lookouts = Lookouts(self._sought, true_rate, self._step, self._batch) if self._sought else None
-        self._position, self._sheds = 0, False
-        self._referee = Referee(self._in_flight)
-        self._posts: list[Post] = []
+        self._referee = Referee(setup.center, self._in_flight)
+        self._position = 0
+        self._standing: list[Post] = []
+        self._found: dict[FoundPost, object] = {
+            FoundPost(site, [channel], 0.0, 0, ppm, None): None
+            for channel in setup.channels
+            if channel.anywhere and not _is_searched(channel, setup.rate)
+        }
+        """Each with what it listens for."""
         self._stand(ppm)
-        for channel in setup.channels:
-            if channel.anywhere and not is_searched(channel, setup.rate):
-                self._open_at([channel], 0.0, 0, ppm)
 
     def feed(self, samples: NDArray[Any]) -> list[Heard]:
-        heard = []
+        heard, past = [], self._site.past
         for first in range(0, len(samples), self._batch):
-            self._past.append(samples[first : first + self._batch])
-            if self._past.end >= self._position + self._step:
-                heard += self._advance(self._past.end - self._past.end % self._step)
+            past.append(samples[first : first + self._batch])
+            if past.end >= self._position + self._step:
+                heard += self._advance(past.end - past.end % self._step)
         return heard
 
     def finish(self) -> list[Heard]:
-        heard = self._advance(self._past.end)
-        for post in self._posts:
-            self._note(post, post.listener.finish())
+        heard = self._advance(self._site.past.end)
+        for post in (*self._standing, *self._found):
+            self._referee.hold(post.finish(), 0.0)
         return heard + self._publish(self._referee.release())
 
     def shed(self, on: bool) -> None:
-        self._sheds = on
-        for post in self._posts:
-            post.listener.shed(on)
+        self._site.sheds = on
+        for post in (*self._standing, *self._found):
+            for listener in post.listeners.values():
+                listener.shed(on)
 
     def _is_sought(self, channel: Channel) -> bool:
-        return is_searched(channel, self._setup.rate)
+        return _is_searched(channel, self._setup.rate)
 
     def _is_near(self, channel: Channel, carrier_hz: float) -> bool:
         """Whether a frame on that carrier may be one of a channel that is sought."""
         return True
 
     def _likely_ppm(self, channels: list[Channel], carrier_hz: float) -> float:
-        return self._ppm
+        return self._site.ppm
 
     def _publish(self, heard: list[Heard]) -> list[Heard]:
         return heard
@@ -158,26 +146,31 @@ class Search:
     def _stand(self, ppm: float) -> None:
         """From now on, listen without a break to the channels that have a place."""
         if channels := tuple(channel for channel in self._setup.channels if not channel.anywhere):
-            self._open(replace(self._setup, channels=channels), self._position, ppm)
+            self._standing.append(
+                Post(self._site, replace(self._setup, channels=channels), self._position, ppm)
+            )
 
     def _advance(self, end: int) -> list[Heard]:
-        sightings = deque(self._lookouts.scan(self._past, end, self._workers) if self._lookouts else ())
-        heard = []
+        heard, sightings = [], deque(self._sightings(end))
         while self._position < end:
             self._position = min(self._position + self._step, end)
-            while sightings and sightings[0].position <= self._position and self._lookouts:
+            now_s = self._site.seconds(self._position)
+            while sightings and sightings[0].position <= self._position:
                 self._follow_up(sightings.popleft())
-            for post in self._posts:
-                for samples in self._past.between(post.position, self._position):
-                    self._note(post, post.listener.feed(samples))
-                post.position = self._position
-            self._posts = [post for post in self._posts if self._stays(post)]
-            heard += self._publish(self._referee.release(self._seconds(self._position)))
+            for post in (*self._standing, *self._found):
+                self._referee.hold(post.advance(self._position), now_s)
+            self._standing = [post for post in self._standing if not post.is_over]
+            self._found = {post: key for post, key in self._found.items() if not post.is_over}
+            heard += self._publish(self._referee.release(now_s))
         return heard
 
-    def _stays(self, post: Post) -> bool:
-        overdue_s = (self._position - post.until) / self._setup.rate
-        return overdue_s < 0 or (overdue_s < post.longest_frame_s and post.listener.busy)
+    def _sightings(self, end: int) -> list[Sighting]:
+        if not (self._sought or self._found):
+            self._lookouts = None
+        if self._lookouts is None:
+            return []
+        self._site.limited.follow(self._site.past, end)
+        return self._lookouts.scan(self._site.limited, end, self._site.workers)
 
     def _follow_up(self, sighting: Sighting) -> None:
         position, kind, inverted, carrier_hz = sighting
@@ -186,66 +179,20 @@ class Search:
             return
         symbol, key = kind.symbol_s * self._setup.rate, (kind, inverted, channels)
         until = position + max(REST_SYMBOLS * symbol, self._step) + _OPENING_SYMBOLS * symbol + self._step
-        for post in self._posts:
-            if post.key == key and abs(post.carrier_hz - carrier_hz) < _SERVED * kind.bw:
+        for post, its_key in self._found.items():
+            if abs(post.carrier_hz - carrier_hz) < _SERVED * kind.bw and its_key == key:
                 post.until = until
                 return
-        first = max(position - math.ceil(_REPLAYED_SYMBOLS * symbol), 0)
+        first = max(position - int(_REPLAYED_SYMBOLS * symbol) - self._site.limited.delay, 0)
         narrowed = [replace(c, sfs=(kind.sf,), iq="inverted" if inverted else "normal") for c in channels]
-        if len(self._posts) < _MOST_POSTS:
-            post = self._open_at(narrowed, carrier_hz, first, self._likely_ppm(channels, carrier_hz))
-            post.until, post.key = until, key
+        if len(self._found) < _MOST_POSTS * max(self._setup.rate / _POSTS_FOR_RATE, 1):
+            ppm = self._likely_ppm(channels, carrier_hz)
+            post = FoundPost(self._site, narrowed, carrier_hz, first, ppm, self._position)
+            post.until, self._found[post] = until, key
         else:
             channel = replace(narrowed[0], freq=None, offset=carrier_hz, anywhere=False)
-            rejection = Rejection("overload", channel, kind.sf, self._seconds(first), {})
-            self._referee.hold(rejection, carrier_hz, self._seconds(self._position), object())
+            rejection = Rejection("overload", channel, kind.sf, self._site.seconds(first), {})
+            self._referee.hold([rejection], self._site.seconds(self._position))
 
-    def _open_at(self, channels: list[Channel], carrier_hz: float, first: int, ppm: float) -> Post:
-        placed = dict.fromkeys(replace(c, freq=None, offset=carrier_hz, anywhere=False) for c in channels)
-        # Without a centre, a post does not take its own mistuning for an error of the sender's crystal.
-        post = self._open(replace(self._setup, center=None, channels=tuple(placed)), first, ppm)
-        post.carrier_hz = carrier_hz
-        post.box = Box(
-            self._seconds(first), math.inf, carrier_hz + self._lowered_hz(self._ppm), channels[0].bw
-        )
-        return post
-
-    def _open(self, setup: Setup, first: int, ppm: float) -> Post:
-        longest_s = _LONGEST_FRAME_SYMBOLS * max(Kind(c.bw, c.sfs[-1]).symbol_s for c in setup.channels)
-        post = Post(Tuned(setup, self._workers, self._seconds(first), ppm), ppm, first, longest_s)
-        if self._sheds:
-            post.listener.shed(True)
-        self._posts.append(post)
-        return post
-
-    def _note(self, post: Post, heard: list[Heard]) -> None:
-        """Hand what a post heard to the referee, as if it had this search's centre and crystal."""
-        center = self._setup.center
-        for each in heard:
-            if isinstance(each, Rejection):
-                offset_hz = post.box.carrier_hz if post.box else offset_of(each.channel, center)
-                self._referee.hold(each, offset_hz, self._seconds(self._position), post)
-                continue
-            if post.box and _is_figment(each):
-                continue
-            packet = each
-            if post.box:
-                offset_hz = packet.offset_hz + self._lowered_hz(post.ppm)
-                packet = replace(
-                    packet, offset_hz=offset_hz, freq_hz=None if center is None else center + offset_hz
-                )
-            if post.ppm != self._ppm:
-                packet = corrected(packet, self._ppm - post.ppm)
-            if post.box:
-                packet = on_channel(packet, carrier_offset(packet), center)
-            self._referee.hold(packet, packet.offset_hz, self._seconds(self._position), post)
-
-    def _in_flight(self, box: Box, source: object) -> bool:
-        return any(p is not source and p.box and p.box.overlaps(box) and p.listener.busy for p in self._posts)
-
-    def _lowered_hz(self, ppm: float) -> float:
-        """How much lower than it is a carrier appears."""
-        return (self._setup.center or 0.0) * ppm * 1e-6
-
-    def _seconds(self, position: int) -> float:
-        return self._origin_s + position / self._setup.rate
+    def _in_flight(self, box: Box) -> bool:
+        return any(post.box.overlaps(box) and post.busy for post in self._found)

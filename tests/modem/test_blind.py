@@ -69,6 +69,14 @@ def test_a_faint_frame_is_heard_beside_a_loud_one_and_under_a_dc_spike():
     assert_exactly(lf.decode(record(rng, frames, RATE) + 3, RATE, channels=auto(sfs=[5, 7, 8])), frames)
 
 
+def test_a_frame_is_heard_beneath_far_louder_ones_of_other_settings():
+    rng = np.random.default_rng(8)
+    frames = draw(rng, 1, 16, 0, sf=8, snr_db=-4, start_s=0.02)
+    frames += draw(rng, 1, 8, 0, bw=62.5e3, snr_db=25, offset_hz=30e3, start_s=0.01)
+    frames += draw(rng, 1, 30, 0, sf=9, bw=500e3, snr_db=20, offset_hz=-1e5, start_s=0.07)
+    assert_exactly(hear(rng, frames, RATE, channels="auto", sf=[7, 8, 9]), frames)
+
+
 def test_noise_tones_and_fsk_give_nothing():
     rng = np.random.default_rng(4)
     t = np.arange(300_000)

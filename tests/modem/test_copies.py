@@ -35,6 +35,17 @@ def test_a_copy_is_told_from_another_frame(changes, copy):
     assert len(without_copies([other, FRAME])) == 2 - copy
 
 
+def test_the_crc_of_one_byte_does_not_save_a_faint_reading_beside_the_frame():
+    frame = replace(FRAME, payload=b"a")
+    ghost = replace(frame, payload=b"m", rssi_dbfs=-25, cfo_hz=31e3, end_s=frame.end_s - 5e-4)
+    assert without_copies([ghost, frame]) == [frame]
+
+
+def test_the_same_chirps_half_a_bandwidth_away_are_a_copy_even_with_a_good_crc():
+    half = replace(FRAME, **SPOILT, offset_hz=62.5e3, end_s=FRAME.end_s + 512e-6)
+    assert without_copies([half, FRAME]) == [FRAME]
+
+
 def test_a_good_reading_beats_a_louder_bad_one():
     bad = replace(FRAME, payload=b"the flame", crc_ok=False, rssi_dbfs=1)
     assert without_copies([bad, FRAME]) == [FRAME]

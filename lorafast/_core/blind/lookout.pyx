@@ -1,28 +1,30 @@
 """Sees preambles of one chirp slope anywhere in the band, and tells their carriers.
 
 The whole band is dechirped in windows of a half or a quarter of a symbol, its pieces. A preamble is then a
-tone that climbs by BW / pieces from window to window, and starts again with each symbol. Each bin's power,
-over that of the bins around it, is summed over eight symbols for each piece, and those sums along the climb.
+tone that climbs by BW / pieces from window to window, and starts again with each symbol. Each bin's power
+is summed over eight symbols for each piece, and those sums along the climb.
 
-No channel is cut out, so a carrier is as well heard in one place as in another. (SF, BW) in halves and
-(SF + 2, 2 BW) in quarters have the same slope and the same windows, and share one transform.
+The transforms of the sub-bands are joined into one row, so a carrier is as well heard in one place as in
+another. (SF, BW) in halves and (SF + 2, 2 BW) in quarters have one slope and window, and share the rows.
 """
 
-from libc.math cimport fabsf, sqrtf
-from libc.stdint cimport int64_t, uint8_t, uint16_t
+from libc.math cimport sqrtf
+from libc.stdint cimport int16_t, int64_t, uint8_t, uint16_t
+from libc.string cimport memcpy
 
 from ..dsp cimport floor_int
-from ..fft cimport Plan, plan_spoiling_fft, transform
-from ..front.samples cimport Samples, convert, samples_of
-from ..kernels cimport iq, kernel
-from ..memory cimport Arena, address
+from ..kernels cimport MAX_ABREAST, Look, Search, kernel
+from ..memory cimport Arena
+from .subbands cimport NOISE_SIZE, SubBands
 
 import numpy as np
 
+from ..fixed import dft_tables, fractions
+
 cdef enum:
     SUMMED = 8
-    # The noise power in a row's bytes. They end at 8 times it, so a few strong windows count for little.
-    UNIT = 32
+    # The noise power in a row's bytes. They end at 16 times it.
+    UNIT = 16
     NOISE = SUMMED * UNIT
     MOST_PIECES = 4
     # Totals start this far below their top bit, which thus flags those over the threshold.
@@ -32,24 +34,21 @@ cdef enum:
     MARGIN = 32
     # Carriers are reported again only if they differ by this part of the bandwidth, or after a rest.
     CELLS_PER_BW = 8
-    # A group that holds a signal is measured in parts of this many bins.
-    PART = 8
-    MOST_GROUP = 128
-    MOST_PARTS = 32  # the last group may be nearly twice as large
-    AMBIENT_WINDOWS = 4
+    LEAST_DFT = 64
+    # Windows go to the kernel in batches of about this many chips, and at most this many at once.
+    BATCH_CHIPS = 2048
+    MOST_LOOKS = 16
 
 SUMMED_SYMBOLS = SUMMED
 
-# Within these energies, no window's powers leave the range of a float.
-cdef float LEAST_ENERGY = 1e-24, MOST_ENERGY = 1e24
-# Noise alone rarely lifts one sum, or the mean of five, to this many times its level.
-cdef float STEADY = 2.0, HUMP = 1.4
-# Nor a group's mean to this many times the usual, nor one bin to this many times its group's mean.
-cdef float DISTURBED = 1.6, PEAKED = 9
-# Parts up to this many times the quietest are noise. One with a signal is given this many times the noise.
-cdef float QUIET = 2.8, SIGNAL = 1.2
-# The wrap leaves a piece a quarter of its power at least. Noise alone has an eighth of a full sum.
-cdef float LEAST_PIECE = 0.24
+# A bin of this size has a power of UNIT in the kernel's terms.
+cdef float BIN_SIZE = sqrtf(UNIT << 15)
+# Chips are no smaller than this, so that rounding adds little noise, while a tone fits the longest window.
+cdef float LEAST_AMPLITUDE = 30
+# Noise alone rarely lifts one sum, the mean of five, or of all around a climb, to this many times its level.
+cdef float STEADY = 2.0, HUMP = 1.4, RAISED = 1.1
+# The wrap leaves a piece a quarter of its power at least: well over this plus this share of the strongest.
+cdef float LEAST_PIECE = 0.2, LEAST_SHARE = 0.14
 # The five weakest of eight symbols hold 0.43 of a faint preamble's total, and little of a frame's data.
 cdef float LEAST_SPREAD = 0.28
 
@@ -62,121 +61,135 @@ cdef struct Watch:
     int64_t* silent_until  # by cell
 
 
-def load(out, block):
-    """Convert samples of any type that the core reads to as many of complex64."""
-    cdef Samples samples = samples_of(block)
-    cdef iq* target = <iq*>address(out)
-    if len(out) != samples.count or out.dtype != np.complex64:
-        raise ValueError("out must be complex64, and as long as the block")
-    with nogil:
-        convert(target, &samples, 0, samples.count)
-
-
 cdef class Lookout:
-    """Takes a window every `hop` samples, and multiplies it by `reference`, whose length is even.
+    """Takes a window of `chips` samples of `bands` every `hop`. `slope` is in cycles per sample squared.
 
-    A chirp climbs `climb` bins from one window to the next. `watches` lists one or two of (pieces, threshold
-    in noise powers, rest in windows). Powers are measured against their mean over `group` bins.
+    `watches` lists one or two of (pieces, threshold in noise powers, rest in windows).
     """
 
     cdef Arena arena
-    cdef Plan plan
-    cdef double hop, climb
-    cdef int size, group, row_count, watch_count
+    cdef SubBands bands
+    cdef Search search
+    cdef int16_t gain
+    cdef double hop, climb, middle  # the last two in half bins
+    cdef int size, row_count, watch_count, batch
     cdef int shifts[MOST_PIECES + 1]  # in half bins, after so many windows
-    cdef const iq* reference
-    cdef iq* chips
-    cdef iq* bins
+    cdef const int* starts  # of each sub-band in a row
+    cdef const int* seams  # where each takes over, and the end of the row
+    cdef int16_t* spectra
+    cdef uint8_t* parts
     cdef uint8_t* rows[2]  # by polarity: a ring of the latest windows' powers at every half bin
-    cdef float* ambients[2]  # and the noise of each group, of late
+    cdef int row_at
     cdef Watch watches[2][2]
     cdef int64_t window
     cdef list sightings
 
-    def __init__(self, reference, double hop, double climb, int group, watches, polarities):
-        cdef Watch* watch
-        self.arena, self.size, self.hop, self.climb = Arena(), len(reference), hop, 2 * climb
-        self.group, self.watch_count = min(group, MOST_GROUP), len(watches)
-        self.plan = plan_spoiling_fft(self.arena, self.size, False)
-        self.reference = <iq*>self.arena.copy(np.asarray(reference, np.complex64))
-        self.chips = <iq*>self.arena.zeros(self.size * sizeof(iq))
-        self.bins = <iq*>self.arena.zeros((self.size + 3 * PART) * sizeof(iq)) + PART
-        self.row_count = SUMMED * max([each[0] for each in watches]) + 1
+    def __init__(self, SubBands bands not None, int chips, double hop, double slope, watches, polarities):
+        self.arena, self.bands, self.hop, self.climb = Arena(), bands, hop, 2 * chips * slope * hop
+        self.plan(chips, slope)
+        centres = np.array([bands.centres[i] for i in range(bands.count)]) * (2.0 * chips / bands.narrow)
+        starts = np.rint(centres - centres[0]).astype(np.intc)
+        self.size, self.middle = starts[bands.count - 1] + 2 * chips, chips - centres[0]
+        seams = [0, *(starts[1:] + starts[:bands.count - 1]) // 2 + chips, self.size]
+        self.starts = <int*>self.arena.copy(starts)
+        self.seams = <int*>self.arena.copy(np.array(seams, np.intc))
+        self.row_count, self.watch_count = SUMMED * max([each[0] for each in watches]) + 1, len(watches)
         for piece in range(MOST_PIECES + 1):
             self.shifts[piece] = round(piece * self.climb)
         for inverted in polarities:
-            self.rows[<bint>inverted] = <uint8_t*>self.arena.zeros(<Py_ssize_t>self.row_count * 2 * self.size)
-            self.ambients[<bint>inverted] = <float*>self.arena.zeros((self.size // self.group + 1) * sizeof(float))
+            self.rows[<bint>inverted] = <uint8_t*>self.arena.zeros(<Py_ssize_t>self.row_count * self.size)
             for index, (pieces, threshold, rest) in enumerate(watches):
-                watch = &self.watches[<bint>inverted][index]
-                watch.pieces, watch.threshold, watch.rest = pieces, round(threshold * UNIT), rest
-                watch.silent_until = <int64_t*>self.arena.zeros((self.cell_of(watch, 2 * self.size) + 1) * 8)
-                for piece in range(pieces):
-                    watch.sums[piece] = <uint16_t*>self.arena.zeros(4 * (self.size + MARGIN)) + MARGIN
+                self.start_watch(&self.watches[<bint>inverted][index], pieces, round(threshold * UNIT), rest)
 
-    def scan(self, ring, int64_t end):
-        """Look at the windows that end by sample `end`. `ring` holds the latest samples, modulo its length.
+    cdef int plan(self, int chips, double slope) except -1:
+        cdef int size = max(chips, LEAST_DFT)
+        cdef float amplitude = max(BIN_SIZE / sqrtf(chips), LEAST_AMPLITUDE)
+        self.gain = round(amplitude / NOISE_SIZE * (1 << 15))
+        roots, twiddles, reversed_rows = dft_tables(size, BIN_SIZE / sqrtf(chips) / amplitude)
+        self.search.fft.roots, self.search.fft.n = <int16_t*>self.arena.copy(roots), size
+        self.search.fft.twiddles = <int16_t*>self.arena.copy(twiddles)
+        self.search.fft.reversed = <int16_t*>self.arena.copy(reversed_rows)
+        t = np.tile(np.arange(chips) - (chips - 1) / 2.0, 2).reshape(2, -1, 8)
+        chirp = fractions(np.exp(-1j * np.pi * slope * t * t)).transpose(2, 0, 1, 3)
+        self.search.chirp, self.search.chips = <int16_t*>self.arena.copy(chirp), chips
+        self.batch = min(max(BATCH_CHIPS // chips, MAX_ABREAST), MOST_LOOKS)
+        self.spectra = <int16_t*>self.arena.zeros((2 * self.batch + 1) * size * sizeof(int16_t))
+        self.parts = <uint8_t*>self.arena.zeros(self.batch * 2 * chips)
+        return 0
+
+    cdef int start_watch(self, Watch* watch, int pieces, int threshold, int64_t rest) except -1:
+        watch.pieces, watch.threshold, watch.rest = pieces, threshold, rest
+        cdef Py_ssize_t cells = self.cell_of(watch, self.size) + 1, room = self.size + 2 * MARGIN
+        watch.silent_until = <int64_t*>self.arena.zeros(cells * sizeof(int64_t))
+        for piece in range(pieces):
+            watch.sums[piece] = <uint16_t*>self.arena.zeros(room * sizeof(uint16_t)) + MARGIN
+        return 0
+
+    def scan(self):
+        """Look at the windows that the sub-bands hold.
 
         Returns the sightings: (the window's end, the watch's index, inverted, carrier in cycles per sample).
+        Samples here are those of the whole band.
         """
-        cdef const iq* samples = <const iq*>address(ring)
-        cdef int64_t length = len(ring)
         cdef int inverted, index
         self.sightings = []
         with nogil:
-            while self.window_end() <= end:
+            while self.window_end() <= self.bands.end:
+                self.fill_rows()
                 for inverted in range(2):
-                    if self.rows[inverted] != NULL:
-                        self.dechirp(samples, length, inverted)
-                        self.fill_row(self.row(inverted, 0), self.ambients[inverted])
-                        for index in range(self.watch_count):
-                            self.look(inverted, index)
+                    for index in range(self.watch_count if self.rows[inverted] != NULL else 0):
+                        self.look(inverted, index)
                 self.window += 1
+                self.row_at = self.row_at + 1 if self.row_at + 1 < self.row_count else 0
         return self.sightings
 
     cdef inline int64_t window_end(self) noexcept nogil:
         return floor_int((self.window + 1) * self.hop + 0.5)
 
     cdef inline uint8_t* row(self, int inverted, int back) noexcept nogil:
-        return self.rows[inverted] + (self.window - back + self.row_count) % self.row_count * 2 * self.size
+        cdef Py_ssize_t at = self.row_at - back
+        return self.rows[inverted] + (at if at >= 0 else at + self.row_count) * self.size
 
     cdef inline uint16_t* sums(self, const Watch* watch, int back) noexcept nogil:
         return watch.sums[(self.window - back) & (watch.pieces - 1)]
 
     cdef inline int cell_of(self, const Watch* watch, double place) noexcept nogil:
-        return <int>(min(max(place, 0), 2 * self.size) * CELLS_PER_BW / (self.climb * watch.pieces))
+        return <int>(min(max(place, 0), self.size) * CELLS_PER_BW / (self.climb * watch.pieces))
 
-    cdef void dechirp(self, const iq* ring, int64_t length, bint inverted) noexcept nogil:
-        cdef int64_t first = (self.window_end() - self.size + length) % length
-        cdef int run = min(self.size, length - first)
-        cdef float energy = kernel.multiply(self.chips, ring + first, self.reference, inverted, run)
-        if run < self.size:
-            energy += kernel.multiply(self.chips + run, ring, self.reference + run, inverted, self.size - run)
-        if not LEAST_ENERGY < energy < MOST_ENERGY:
-            bring_into_range(<float*>self.chips, 2 * self.size)
-
-    cdef void fill_row(self, uint8_t* row, float* ambient) noexcept nogil:
-        cdef iq* bins = self.bins
-        cdef int first = 0, count, size = self.size
-        cdef float level, highest
-        transform(&self.plan, bins, self.chips)
-        (bins - 1)[0], bins[size], bins[size + 1] = bins[size - 1], bins[0], bins[1]
-        while first < size:
-            count = self.group if size - first >= 2 * self.group else size - first
-            level = kernel.level(&highest, bins + first, count) / count
-            if level > DISTURBED * ambient[0] or highest > PEAKED * level:
-                level = quantise_by_parts(row + 2 * first, bins + first, count)
-            else:
-                quantise(row + 2 * first, bins + first, level, count)
-            ambient[0] = min(ambient[0] + (level - ambient[0]) / AMBIENT_WINDOWS, DISTURBED * level)
-            first, ambient = first + count, ambient + 1
+    cdef void fill_rows(self) noexcept nogil:
+        """Swapping the parts conjugates, which mirrors each sub-band; the row then takes them backwards."""
+        cdef Look looks[MOST_LOOKS]
+        cdef int chips = self.search.chips, count = self.bands.count, i, band, taken, padded
+        cdef Py_ssize_t length = self.bands.length
+        cdef const int16_t* window = self.bands.planes + self.window_end() - chips - self.bands.first
+        cdef const int16_t* re
+        cdef int first = 0 if self.rows[0] != NULL else count, seam
+        cdef int end = 2 * count if self.rows[1] != NULL else count
+        while first < end:
+            taken = min(self.batch, end - first)
+            padded = (taken + kernel.abreast - 1) & -kernel.abreast
+            for i in range(taken):
+                band = first + i
+                re = window + 2 * length * (band if band < count else 2 * count - 1 - band)
+                looks[i] = Look(re, re + length, &self.gain, self.parts + 2 * chips * i)
+                if band >= count:
+                    looks[i].re, looks[i].im = re + length, re
+            for i in range(taken, padded):
+                looks[i] = Look(looks[0].re, looks[0].im, &self.gain, NULL)
+            kernel.power_rows(&self.search, looks, padded, chips, self.spectra)
+            for i in range(taken):
+                band = first + i if first + i < count else first + i - count
+                seam = self.seams[band]
+                memcpy(self.row(first + i >= count, 0) + seam, looks[i].row + seam - self.starts[band],
+                       self.seams[band + 1] - seam)
+            first += taken
 
     cdef void look(self, int inverted, int index) noexcept nogil:
         """Take the latest row into the sums, and try each climb that ends in it."""
         cdef Watch* watch = &self.watches[inverted][index]
         cdef const uint16_t* steps[MOST_PIECES]
         cdef int piece, place, count, here, pieces = watch.pieces
-        cdef int first = self.shifts[pieces - 1], end = 2 * self.size
+        cdef int first = self.shifts[pieces - 1], end = self.size
         kernel.slide(self.sums(watch, 0), self.row(inverted, 0), self.row(inverted, SUMMED * pieces), end)
         for piece in range(pieces):
             steps[piece] = self.sums(watch, piece) - self.shifts[piece]
@@ -198,15 +211,20 @@ cdef class Lookout:
         """
         cdef const uint16_t* now
         cdef const uint16_t* later
-        cdef float value, ground, score = 0, weakest = 1e9, strongest = 0
+        cdef float peaks[MOST_PIECES]
+        cdef float grounds[MOST_PIECES]
+        cdef float left, right, gone, value, around = 0, score = 0, weakest = 1e9, strongest = 0
         cdef int piece
         for piece in range(watch.pieces):
             now = self.sums(watch, piece) + place - self.shifts[piece]
             later = self.sums(watch, piece + watch.pieces // 2) + place - self.shifts[piece]
-            ground = max(mean_of_five(now - 9), mean_of_five(now + 9), mean_of_five(later)) / HUMP
-            value = now[0] / max(NOISE, ground, later[0] / STEADY)
+            left, right, gone = mean_of_five(now - 9), mean_of_five(now + 9), mean_of_five(later)
+            peaks[piece], grounds[piece] = now[0], max(max(left, right, gone) / HUMP, later[0] / STEADY)
+            around += (left + right + gone) / (3 * watch.pieces)
+        for piece in range(watch.pieces):
+            value = peaks[piece] / max(NOISE, around / RAISED, grounds[piece])
             score, weakest, strongest = score + value, min(weakest, value), max(strongest, value)
-        return score * NOISE >= watch.threshold and weakest >= LEAST_PIECE * strongest
+        return score * NOISE >= watch.threshold and weakest >= LEAST_PIECE + LEAST_SHARE * strongest
 
     cdef bint lasts(self, int inverted, int pieces, int place, int whole) noexcept nogil:
         """Whether the total comes of most symbols, and not of a few that are alike, or of every other."""
@@ -232,43 +250,20 @@ cdef class Lookout:
 
     cdef float height(self, const Watch* watch, int back, int place) noexcept nogil:
         """A tone's amplitude over that of the noise."""
-        if not 0 <= place < 2 * self.size:
+        if not 0 <= place < self.size:
             return 0
         return sqrtf(max(<float>self.sums(watch, back)[place] / NOISE - 1.2, 0))
 
     cdef void report(self, int inverted, int index, double place) noexcept nogil:
         cdef Watch* watch = &self.watches[inverted][index]
         cdef int64_t* silent_until = &watch.silent_until[self.cell_of(watch, place)]
-        cdef double cycles = (place / (2 * self.size) - 0.5) * (-1 if inverted else 1)
+        cdef int64_t block = self.bands.block, narrow = self.bands.narrow
+        cdef double cycles = (place - self.middle) * narrow / (2 * self.search.chips * block)
         if self.window >= silent_until[0]:
             silent_until[0] = self.window + watch.rest
             with gil:
-                self.sightings.append((self.window_end(), index, inverted == 1, cycles))
-
-
-cdef inline void quantise(uint8_t* out, const iq* bins, float noise, int count) noexcept nogil:
-    kernel.quantise(out, bins, UNIT / noise if noise > 1e-32 else 0, count)
-
-
-cdef float quantise_by_parts(uint8_t* out, const iq* bins, int count) noexcept nogil:
-    """Keep a strong signal from hiding a weak one in the same group. Returns the noise between the signals."""
-    cdef float around[MOST_PARTS + 2]
-    cdef float* levels = around + 1
-    cdef float highest, quietest = 1e38, noise = 0, loudest
-    cdef int part, quiet = 0, parts = (count + PART - 1) // PART
-    for part in range(-1, parts + 1):
-        levels[part] = kernel.level(&highest, bins + part * PART, PART) / PART
-    for part in range(count // PART):
-        quietest = min(quietest, levels[part])
-    for part in range(count // PART):
-        if levels[part] <= QUIET * quietest:
-            noise, quiet = noise + levels[part], quiet + 1
-    noise /= max(quiet, 1)
-    for part in range(parts):
-        loudest = max(levels[part - 1], levels[part], levels[part + 1])
-        quantise(out + 2 * part * PART, bins + part * PART, max(noise, loudest / SIGNAL),
-                 min(PART, count - part * PART))
-    return noise
+                end = (self.window_end() * block + narrow - 1) // narrow
+                self.sightings.append((end, index, inverted == 1, -cycles if inverted else cycles))
 
 
 cdef inline int total(const uint16_t** steps, int pieces, int place) noexcept nogil:
@@ -297,14 +292,3 @@ cdef inline bint any_above(const uint16_t** steps, int pieces, int first, Py_ssi
         for i in range(count):
             flags |= <uint16_t>(a[i] + b[i] + c[i] + d[i] + bias)
     return flags & FLAG
-
-
-cdef void bring_into_range(float* values, int count) noexcept nogil:
-    cdef double largest = 0
-    cdef int i
-    for i in range(count):
-        largest = max(largest, fabsf(values[i]))
-    if largest == 0:
-        return
-    for i in range(count):
-        values[i] /= largest

@@ -1,0 +1,6 @@
+import numpy as np
+from numpy.typing import NDArray
+
+class Limiter:
+    def __init__(self, bins: int, step: int) -> None: ...
+    def run(self, out: NDArray[np.complex64], samples: NDArray[np.complex64]) -> int: ...
