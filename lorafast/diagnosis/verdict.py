@@ -29,7 +29,7 @@ from lorafast.recordings.layouts import Layout, likely_layouts
 from lorafast.recordings.plausible import are_floats
 
 # Seconds of CPU for finding a frame where there are signs of one, and for a short recording without any.
-SEARCH_S, UNPROMPTED_S = 5.0, 0.6
+SEARCH_S, UNPROMPTED_S = 5.0, 1.0
 # Trying out the remedies for a frame that was found has an allowance of its own.
 _REMEDIES_S = 2.0
 _MOST_BURSTS, _MOST_LAYOUTS = 3, 3
