@@ -16,7 +16,7 @@ from lorafast.recordings.header import Header, Malformed, Opener, sibling
 from lorafast.recordings.names import parse_name
 
 _LOG = logging.getLogger(__name__)
-_KINDS = {".wav": "WAV", ".rf64": "WAV", ".npy": "NumPy", ".sdriq": "sdriq", ".ziq": "ZIQ"}
+_KINDS = {".wav": "WAV", ".rf64": "WAV", ".npy": "NumPy", ".sdriq": "sdriq"}
 # How much of a folder's metadata is read in search of one that names a file.
 _MOST_NEIGHBOURS, _MOST_NEIGHBOUR_BYTES = 100, 1 << 20
 

@@ -132,3 +132,9 @@ def test_sdrangel_capture_at_another_rate_is_told_of(sigmf_pair, caplog):
     captures = [{"core:sample_start": n, "sdrangel:sample_rate": hz} for n, hz in [(0, 1e6), (5, 2e6)]]
     assert open_recording(sigmf_pair(bytes(80), captures=captures)).rate == 1e6
     assert "pass --rate 2000000" in caplog.text
+
+
+@pytest.mark.parametrize("name", ["a.ziq", "a.coco", "a#1"])
+def test_bare_floats_open_under_the_name_of_a_packed_file(tmp_path, iq, name):
+    iq.tofile(tmp_path / name)
+    np.testing.assert_array_equal(open_recording(tmp_path / name, rate=1e6).read(), iq)
