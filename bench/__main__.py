@@ -34,7 +34,7 @@ from bench.results import Table
 
 Part = Callable[[Options], list[Table]]
 USUAL: dict[str, Part] = {
-    **{name: partial(commands.beside_peers, name) for name in commands.WORKLOADS},
+    "overview": commands.overview,
     "us915": commands.large_band,
     "scaling": scaling.run,
     "length": commands.length,
@@ -45,6 +45,7 @@ USUAL: dict[str, Part] = {
     "interop": interop.run,
 }
 ON_REQUEST: dict[str, Part] = {
+    **{name: partial(commands.beside_peers, name) for name in commands.WORKLOADS},
     "sensitivity": sensitivity.beside_peer,
     "steps": steps.run,
     "wideband": sensitivity.wideband_loss,

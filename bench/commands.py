@@ -22,6 +22,7 @@ class Workload(NamedTuple):
     title: str
     make: Callable[[Options], Scene]
     peers: list[Program]
+    samples: float = OWN_SAMPLES
 
 
 WORKLOADS = {
@@ -31,6 +32,13 @@ WORKLOADS = {
     "idle": Workload("Idle: one SF7 channel of noise, 1 MS/s", workloads.idle, [GR_SOFT, GR_HARD, LORARX]),
     "gateway": Workload("Gateway: EU868, 8 channels, SF7 to SF12, 2 MS/s", workloads.gateway, [LORARX]),
     "mesh": Workload("Mesh: 104 US Meshtastic slots, SF11, 26 MS/s", workloads.mesh, [SNIFFER]),
+    "presets": Workload(
+        "Presets: every US Meshtastic preset and slot, 26 MS/s", workloads.presets, [SNIFFER], 80e6
+    ),
+    "wide": Workload("Wide: US915, 64 channels, SF7 to SF12, 16 MS/s", workloads.large_gateway, [], 120e6),
+    "most": Workload(
+        "Most: 1,024 quiet channels, every SF and polarity, 128 MS/s", workloads.most_channels, [], 150e6
+    ),
 }
 
 
@@ -86,12 +94,41 @@ def _run(scene: Scene, trials: list[Trial], options: Options) -> None:
         path.unlink()
 
 
-def beside_peers(name: str, options: Options) -> list[Table]:
-    title, make, peers = WORKLOADS[name]
-    scene, present = make(options), [peer for peer in peers if options.peers and peer.installed()]
-    own = Trial(lorafast(), scene, _copies(scene, OWN_SAMPLES, options))
-    trials = [own, *(Trial(peer, scene, _copies(scene, PEER_SAMPLES, options)) for peer in present)]
+def _race(workload: Workload, options: Options) -> list[Trial]:
+    """lorafast's trial, and then those of the peers that are installed."""
+    scene, present = (
+        workload.make(options),
+        [peer for peer in workload.peers if options.peers and peer.installed()],
+    )
+    trials = [Trial(lorafast(), scene, _copies(scene, workload.samples, options))]
+    trials += [Trial(peer, scene, _copies(scene, PEER_SAMPLES, options)) for peer in present]
     _run(scene, trials, options)
+    return trials
+
+
+def overview(options: Options) -> list[Table]:
+    """Every workload in one table."""
+    speeds = [Column("MS/s per core", HIGHER), Column("Times real time")]
+    table = Table(
+        "Speed on one core", [Column("Workload"), *speeds, DECODED, PEAK, Column("Times as fast as")]
+    )
+    for workload in WORKLOADS.values():
+        own, *peers = _race(workload, options)
+        speed = own.real_times()
+        leads = [
+            f"{peer.program.name}: {speed / peer.real_times():.1f}" for peer in peers if not peer.failure
+        ]
+        table.add(
+            workload.title, speed * own.scene.rate / 1e6, speed, own.frames[1], own.peak_mb, "; ".join(leads)
+        )
+        table.notes += [f"{peer.program.name} failed: {peer.failure}" for peer in peers if peer.failure]
+    return [table]
+
+
+def beside_peers(name: str, options: Options) -> list[Table]:
+    title, _, peers, _ = WORKLOADS[name]
+    trials = _race(WORKLOADS[name], options)
+    own, scene, present = trials[0], trials[0].scene, [trial.program for trial in trials]
     speeds = [Column("MS/s per core", HIGHER), Column("Times real time"), Column("lorafast's lead")]
     table = Table(title, [Column("Receiver"), *speeds, SENT, DECODED, PEAK], watched="lorafast")
     for trial in trials:

@@ -19,11 +19,12 @@ _LORARX_WIDTHS = {125e3: 7, 250e3: 8, 500e3: 9}
 
 
 class Band(Protocol):
-    """All that a program is told about a file. Channels have one bandwidth and one set of SFs."""
+    """All that a program is told about a file. Without `flags`, channels have one bandwidth and set of SFs."""
 
     rate: float
     center: float
     channels: Sequence[Channel]
+    flags: Sequence[str]
 
 
 class Result(NamedTuple):
@@ -59,10 +60,15 @@ def _objects(output: str) -> list[dict[str, object]]:
 def lorafast(name: str = "lorafast", iq: str = "normal", threads: int = 1) -> Program:
     def decode(path: Path, band: Band) -> Result:
         first, offsets = band.channels[0], ",".join(str(each.offset or 0) for each in band.channels)
-        run = launch(
-            *(sys.executable, "-m", "lorafast", "rx", path, "--json", f"--iq={iq}", f"--threads={threads}"),
-            *(f"--rate={band.rate}", f"--center={band.center}", f"--bw={first.bw}", f"--offset={offsets}"),
+        channels = [
+            f"--iq={iq}",
+            f"--bw={first.bw}",
+            f"--offset={offsets}",
             "--sf=" + ",".join(map(str, first.sfs)),
+        ]
+        run = launch(
+            *(sys.executable, "-m", "lorafast", "rx", path, "--json", f"--threads={threads}"),
+            *(f"--rate={band.rate}", f"--center={band.center}", *(band.flags or channels)),
         )
         return Result([bytes.fromhex(str(p["payload"])) for p in _objects(run.output) if p["crc_ok"]], [run])
 
@@ -107,9 +113,10 @@ def _lorarx(path: Path, band: Band) -> Result:
 
 
 def _sniffer(path: Path, band: Band) -> Result:
-    """It listens to the US LongFast slots, and with its wideband path alone, which is its fastest."""
+    """It listens to the US slots, and with its wideband path alone, which is its fastest."""
+    presets = "--presets=all" if band.flags else "--presets=LongFast"
     run = launch(
-        *("meshtastic-sniffer", "--region=US", "--presets=LongFast", "--deep-decode=off", "--show-untrusted"),
+        *("meshtastic-sniffer", "--region=US", presets, "--deep-decode=off", "--show-untrusted"),
         *(
             f"--file={path}",
             "--iq-format=cf32",

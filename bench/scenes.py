@@ -46,15 +46,17 @@ class Scene:
     channels: Sequence[Channel]
     center: float = 868.1e6
     seed: int = 1
+    flags: Sequence[str] = ()
+    """What `lorafast rx` is told in place of the channels."""
 
     def __post_init__(self) -> None:
         self.sent: list[Sent] = []
         self.rng = np.random.default_rng(self.seed)
         self.samples = white_noise(round(self.seconds * self.rate), 1, self.rng)
 
-    def add(self, signal: Samples, first: int, snr_db: float) -> None:
-        """Add a signal of unit power from sample `first` on. The SNR is that within a channel."""
-        gain = math.sqrt(10 ** (snr_db / 10) * self.channels[0].bw / self.rate)
+    def add(self, signal: Samples, first: int, snr_db: float, bw: float | None = None) -> None:
+        """Add a signal of unit power from sample `first` on. The SNR is that within `bw`, or else a channel."""
+        gain = math.sqrt(10 ** (snr_db / 10) * (bw or self.channels[0].bw) / self.rate)
         room = self.samples[first : first + len(signal)]
         room += np.float32(gain) * signal[: len(room)]
 
@@ -81,7 +83,7 @@ class Scene:
         )
         end_s = first / self.rate + waveform.end_s
         if end_s + 4 * symbol_s(phy) < self.seconds:
-            self.add(waveform.samples(0, len(waveform)), int(first), snr_db)
+            self.add(waveform.samples(0, len(waveform)), int(first), snr_db, phy.bw)
             self.sent.append(Sent(payload, phy.sf, offset))
         return end_s
 

@@ -16,15 +16,15 @@ from bench.scenes import Scene
 GROUPS = ("FFTs", "Other vector kernels", "Rest of the core", "Python and system")
 # 6,000 samples, which give a share to about 1 %.
 SAMPLED_S = 3.0
-# The three steps of the filter bank's transform, in csrc/fft.h.
-FFT_KERNELS = ("deal", "fft", "join")
+# How the functions of the transforms in csrc/fft.h and csrc/search.h start.
+FFT_KERNELS = ("fft", "pass_of_", "finish_parts", "fixed_fft")
 
 
 def _group(sample: str) -> str:
     """`sample` is perf's line: address, function and (library)."""
     place, _, library = sample.partition("(")
     if "lorafast/_core/kernels." in library:
-        return GROUPS[0] if place.split()[-1] in FFT_KERNELS else GROUPS[1]
+        return GROUPS[0] if place.split()[-1].startswith(FFT_KERNELS) else GROUPS[1]
     if "fftw" in library:
         return GROUPS[0]
     return GROUPS[2] if "lorafast/_core/" in library else GROUPS[3]

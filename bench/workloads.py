@@ -1,12 +1,14 @@
-"""The bands that the receivers are timed on. Every channel listens for one polarity, as the peers do."""
+"""The bands that the receivers are timed on. Channels listen for one polarity, as the peers do."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from bench.options import Options
 from bench.scenes import Scene, chip_limit_db, symbol_s
-from lorafast import Channel, Phy
+from lorafast import Channel, Phy, plan
+from lorafast.channels import ALL_SFS
 
 LORAWAN_SFS = tuple(range(7, 13))
 LONG_FAST = Phy(sf=11, bw=250e3, preamble=16, sync_word=0x2B)
@@ -67,3 +69,24 @@ def mesh(options: Options) -> Scene:
     for slot in scene.rng.choice(np.arange(4, 100), 8, replace=False):
         scene.send(LONG_FAST, 32, scene.rng.uniform(0.05, 0.6), 5, scene.channels[slot].offset or 0, ppm=2)
     return scene
+
+
+def presets(options: Options) -> Scene:
+    """A frame for each bandwidth and SF of the presets, 2 MHz apart."""
+    name, center = "meshtastic:US:all:all", 915e6
+    scene = Scene(26e6, 0.05 if options.quick else 1.6, plan(name), center, options.seed, [f"--plan={name}"])
+    kinds = sorted({(channel.bw, sf) for channel in scene.channels for sf in channel.sfs})
+    for i, (bw, sf) in enumerate(kinds):
+        slots = [(channel.freq or 0) - center for channel in scene.channels if channel.bw == bw]
+        offset = slots[np.abs(np.array(slots) - 2e6 * (i - len(kinds) / 2)).argmin()]
+        scene.send(
+            replace(LONG_FAST, sf=sf, bw=bw, ldro=None), 10, scene.rng.uniform(0.02, 0.1), 0, offset, ppm=2
+        )
+    return scene
+
+
+def most_channels(options: Options) -> Scene:
+    """As many channels as a receiver takes, all quiet, at every SF and in both polarities."""
+    channels = grid(1024, 125e3, ALL_SFS)
+    flags = ["--offset=" + ",".join(str(channel.offset) for channel in channels)]
+    return Scene(128e6, 0.01 if options.quick else 0.2, channels, 2.4e9, options.seed, flags)

@@ -1,6 +1,7 @@
 """Single steps of the receiver on NumPy arrays, for lorafast.stages and the benchmarks."""
 
-from libc.stdint cimport int64_t
+cimport cython
+from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memcpy, memset
 
 from .coding.block cimport Choices, search_block
@@ -10,14 +11,15 @@ from .coding.code cimport MAX_COLUMNS, Format, block_rows, symbol_of
 from .frame.delay cimport REACH, read_chips
 from .frame.demodulator cimport Tap
 from .dsp cimport rctsl
-from .fft cimport transform
-from .history cimport RUN, History, append, init_history
+from .fft cimport Plan, plan_fftw, plan_spoiling_fft, transform
+from .history cimport RUN, History, Span, add_tone, append, free_history, hold, init_history, look_up
 from .kernels cimport Window, iq, kernel
 from .lane cimport Lane
 from .memory cimport Arena, address
 from .frame.symbol cimport Symbol, observe
 from .search.offsets cimport UPCHIRPS, Upchirps, align_coherently, gather
 from .frame.course cimport Course
+from .search.powers cimport Spectrum, fixed_rows, float_row, tables_of
 from .search.prefilter cimport Prefilter, Workspace, init_prefilter, move_in
 from .search.tracker cimport Candidate, Tracker, init_tracker, scan
 
@@ -44,13 +46,79 @@ def peak_offset(double before, double peak, double after):
     return rctsl(before, peak, after)
 
 
-def transforms(int sf, Py_ssize_t count):
-    """The bare FFT of one symbol, `count` times over."""
-    cdef const Chirps* chirps = chirps_of(sf)
-    cdef Window source, spectrum
-    memcpy(source.values, chirps.up, chirps.n * sizeof(iq))
-    for _ in range(count):
-        transform(&chirps.fft, <iq*>spectrum.values, <iq*>source.values)
+cdef class Transform:
+    """The bare FFT of `size` zeros: the one that the receiver would take, or FFTW's."""
+
+    cdef Arena arena
+    cdef Plan plan
+    cdef iq* source
+    cdef iq* bins
+
+    def __init__(self, Py_ssize_t size, bint by_fftw):
+        self.arena = Arena()
+        self.plan = plan_fftw(size, False) if by_fftw else plan_spoiling_fft(self.arena, size, False)
+        self.source = <iq*>self.arena.zeros(size * sizeof(iq))
+        self.bins = <iq*>self.arena.zeros(size * sizeof(iq))
+
+    def repeat(self, Py_ssize_t count):
+        for _ in range(count):
+            transform(&self.plan, self.bins, self.source)
+
+
+@cython.no_gc_clear
+cdef class BareHistory:
+    """A history by itself, of `size` chips, with hops of RUN."""
+
+    cdef Arena arena
+    cdef History history
+
+    def __init__(self, int64_t size, bint compact):
+        self.arena = Arena()
+        init_history(&self.history, self.arena, size, RUN, compact)
+
+    def __dealloc__(self):
+        free_history(&self.history)
+
+    @property
+    def size(self):
+        return self.history.size
+
+    def append(self, samples):
+        """Whole hops of complex64 samples, at two per chip."""
+        cdef float highest
+        for hop in samples.reshape(-1, 2 * RUN):
+            kernel.level(&highest, address(hop), 2 * RUN)
+            append(&self.history, <iq*>address(hop), highest)
+
+    def hold(self, int64_t first):
+        hold(&self.history, first)
+
+    def add(self, int64_t first, shape):
+        """Add complex64 chips to the even samples."""
+        add_tone(&self.history, False, first, <iq*>address(shape), 1, 0, 0, len(shape))
+
+    def read(self, int64_t first, int chips):
+        """Up to RUN chips, at two samples per chip."""
+        cdef Span span
+        look_up(&span, &self.history, first, chips)
+        return np.array([(span.even[i], span.odd[i]) for i in range(chips)], np.complex64).ravel()
+
+    def power_rows(self, int sf, bint inverted, bint fixed):
+        """A tracker's row for each window so far, by the kernel in integers or by FFTW."""
+        cdef Tap tap = Tap(&self.history, chirps_of(sf), inverted, NULL)
+        cdef Prefilter prefilter
+        cdef Workspace workspace
+        cdef Window room
+        cdef Spectrum spectrum
+        cdef uint8_t* row
+        init_prefilter(&prefilter, &self.history, sf, sf)
+        move_in(&prefilter, &workspace)
+        rows = np.zeros((self.history.end >> sf, 2 << sf), np.uint8)
+        for window in range(len(rows)):
+            row = <uint8_t*>address(rows[window])
+            if not (fixed and fixed_rows(&row, &spectrum, &tap, tables_of(sf), &prefilter, window, 1)):
+                float_row(row, <iq*>room.values + 8, &tap, tables_of(sf), window)
+        return rows
 
 
 cdef class Drain(Lane):

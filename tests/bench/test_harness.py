@@ -10,7 +10,9 @@ import pytest
 from bench import kernels, plain_ways
 from bench.curves import Curve
 from bench.launch import Failure, launch
+from bench.limits import Limits, Work
 from bench.results import Table
+from bench.timing import best_seconds
 from bench.trust import upper_bound
 from lorafast import Phy, stages
 
@@ -52,6 +54,24 @@ def test_the_threshold_lies_between_two_levels_on_a_log_scale():
 
 def test_no_wrong_payload_gives_the_rule_of_three():
     assert upper_bound(0, 30_000) == pytest.approx(3 / 30_000, rel=0.01)
+
+
+def test_a_job_shorter_than_a_tick_of_the_clock_gets_its_true_time():
+    calls = []
+    seconds = best_seconds({"job": lambda: calls.append(1)}, 2, clock=lambda: len(calls) // 250 * 0.01)
+    assert seconds == {"job": pytest.approx(40e-6)}
+
+
+@pytest.mark.parametrize("ns", [0, -1, math.nan, 0.1])
+def test_a_time_below_the_machines_limit_is_refused(ns):
+    with pytest.raises(Failure, match="impossible"):
+        Limits(100, 50).share("filter", Work(40, 10), ns)
+
+
+def test_a_kernel_is_held_to_the_slower_limit():
+    limits = Limits(100, 50)
+    assert limits.share("filter", Work(40, 10), 0.8) == pytest.approx(0.5)
+    assert limits.least_ns(Work(40, 15, bits=16)) == (pytest.approx(0.3), "memory")
 
 
 def test_peak_memory_is_the_commands_own():

@@ -5,7 +5,7 @@ import pytest
 
 import lorafast as lf
 
-from .scenes import assert_exactly, assert_share, draw, hear, in_turn
+from .scenes import assert_exactly, assert_share, draw, hear, in_turn, record, tally
 
 GRID = [lf.Channel(offset=hz, sfs=range(5, 10)) for hz in (-400e3, -200e3, 0, 200e3)]
 
@@ -104,3 +104,42 @@ def test_sixty_four_channels_at_once(rng):
 def test_a_channel_that_overlaps_a_frame_adds_no_broken_copy(rng, offset):
     frames = in_turn(rng, draw(rng, 20, length=5, ppm=0, snr_db=10))
     assert_exactly(hear(rng, frames, 500e3, channels=[lf.Channel(), lf.Channel(offset=offset)]), frames)
+
+
+# So many channels of SF12 that their histories are compact.
+WIDE = [lf.Channel(offset=1e3 * k - 400e3, sfs=[12], iq="normal") for k in range(17)]
+SEVEN = lf.Channel(offset=200e3, sfs=[7])
+
+
+def test_a_wide_plan_hears_as_deep_as_one_channel(rng):
+    frames = in_turn(rng, draw(rng, 60, 8, offset_hz=200e3, snr_db=-12))
+    samples = record(rng, frames, 1e6)
+    alone, wide = (tally(lf.decode(samples, 1e6, channels=[SEVEN, *more]), frames)[0] for more in ([], WIDE))
+    assert 45 < alone < 60
+    assert wide >= alone - 2
+
+
+@pytest.mark.parametrize("snr_db", [10, 30])
+def test_a_wide_plan_finds_frames_beneath_loud_ones_however_it_is_fed(rng, snr_db):
+    loud = in_turn(rng, draw(rng, 4, 40, offset_hz=200e3, snr_db=snr_db), (20, 30))
+    faint = [
+        replace(draw(rng, offset_hz=200e3, snr_db=0)[0], start_s=frame.start_s + 0.025) for frame in loud
+    ]
+    samples, heard = record(rng, loud + faint, 1e6), []
+    for size, threads in ((len(samples), 1), (3001, 2)):
+        with lf.Receiver(1e6, channels=[SEVEN, *WIDE], threads=threads) as receiver:
+            blocks = [receiver.feed(samples[at : at + size]) for at in range(0, len(samples), size)]
+            heard.append([packet for packets in (*blocks, receiver.flush()) for packet in packets])
+    assert_exactly(heard[0], loud + faint)
+    assert heard[0] == heard[1]
+
+
+@pytest.mark.parametrize("rate", [2e6, 2.4e6, 2_000_110])
+def test_bandwidths_that_share_a_filter_bank_keep_their_times_and_carriers(rng, rate):
+    places = {-700e3: 500e3, -200e3: 250e3, 100e3: 125e3, 300e3: 125e3, 750e3: 500e3}
+    frames = [in_turn(rng, draw(rng, 1, 8, bw=bw, offset_hz=hz, snr_db=15))[0] for hz, bw in places.items()]
+    channels = [lf.Channel(offset=hz, bw=bw, sfs=[7]) for hz, bw in places.items()]
+    packets = sorted(hear(rng, frames, rate, channels=channels), key=lambda packet: packet.offset_hz)
+    assert_each_on_its_channel(packets, frames)
+    assert [packet.end_s for packet in packets] == pytest.approx([frame.end_s for frame in frames], abs=2e-6)
+    assert [packet.cfo_hz for packet in packets] == pytest.approx([frame.cfo_hz for frame in frames], abs=30)
