@@ -9,7 +9,7 @@ import numpy as np
 from bench.launch import Failure
 
 _MATRIX, _COPIED_BYTES = 384, 1 << 17
-# The limits are themselves measured, and a count of operations is nominal. No kernel beats them by this factor.
+# The limits are themselves measured, and a count of operations is nominal. No kernel beats them twice over.
 _LEEWAY = 2
 
 

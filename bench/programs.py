@@ -19,7 +19,7 @@ _LORARX_WIDTHS = {125e3: 7, 250e3: 8, 500e3: 9}
 
 
 class Band(Protocol):
-    """All that a program is told about a file. Without `flags`, channels have one bandwidth and set of SFs."""
+    """All that a program is told about a file. Without `flags`, channels differ only in their places."""
 
     rate: float
     center: float

@@ -55,7 +55,7 @@ class Scene:
         self.samples = white_noise(round(self.seconds * self.rate), 1, self.rng)
 
     def add(self, signal: Samples, first: int, snr_db: float, bw: float | None = None) -> None:
-        """Add a signal of unit power from sample `first` on. The SNR is that within `bw`, or else a channel."""
+        """Add a signal of unit power from sample `first` on. The SNR is that within `bw` or a channel."""
         gain = math.sqrt(10 ** (snr_db / 10) * (bw or self.channels[0].bw) / self.rate)
         room = self.samples[first : first + len(signal)]
         room += np.float32(gain) * signal[: len(room)]

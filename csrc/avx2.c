@@ -121,6 +121,8 @@ static inline vec vload_spread(const float *p, ptrdiff_t apart) {
 static inline vec vgather(const float *const *p, ptrdiff_t at) {
     return _mm256_insertf128_ps(_mm256_castps128_ps256(_mm_loadu_ps(p[0] + at)), _mm_loadu_ps(p[1] + at), 1);
 }
+/* Undoes what rounding four vectors and unzipping them within groups has done to the order of their pairs. */
+static inline ivec iin_order(ivec a) { return _mm256_permutevar8x32_epi32(a, _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7)); }
 static inline vec vabs(vec a) { return _mm256_andnot_ps(vset(-0.f), a); }
 static inline uint64_t bytes_at_least(ivec a, ivec least) {
     return (uint32_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8(_mm256_max_epu8(a, least), a));

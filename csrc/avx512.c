@@ -122,6 +122,9 @@ static inline void iscatter(uint8_t *const *p, ptrdiff_t at, ivec a) {
     _mm_storeu_si128((__m128i *)(p[2] + at), _mm512_extracti32x4_epi32(a, 2));
     _mm_storeu_si128((__m128i *)(p[3] + at), _mm512_extracti32x4_epi32(a, 3));
 }
+static inline ivec iin_order(ivec a) {
+    return _mm512_permutexvar_epi32(_mm512_set_epi32(15, 11, 7, 3, 14, 10, 6, 2, 13, 9, 5, 1, 12, 8, 4, 0), a);
+}
 static inline vec vgather(const float *const *p, ptrdiff_t at) {
     return _mm512_castsi512_ps(four_groups(p[0] + at, p[1] + at, p[2] + at, p[3] + at));
 }

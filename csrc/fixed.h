@@ -22,6 +22,13 @@ static void pack(int8_t *even, int8_t *odd, const float *in, float scale, ptrdif
     }
 }
 
+static void unpack(float *out, const int8_t *in, float unit, ptrdiff_t n) {
+    ptrdiff_t i = 0;
+    while (i + 2 * W <= 2 * n)
+        UNROLLED for (int j = 0; j < 2; j++, i += W) vstore(out + i, vmul(vload_i8(in + i), vset(unit)));
+    for (; i < 2 * n; i++) out[i] = in[i] * unit;
+}
+
 static void widen(int16_t *re, int16_t *im, const int8_t *in, int16_t gain, ptrdiff_t n) {
     for (ptrdiff_t i = 0; i < n; i += L) {
         const ivec x = iload(in + 2 * i);
@@ -32,24 +39,68 @@ static void widen(int16_t *re, int16_t *im, const int8_t *in, int16_t gain, ptrd
 
 static float extent(const float *in, ptrdiff_t n) {
     vec top[16 / W];
-    float lanes[16], largest = 0;
     UNROLLED for (int j = 0; j < 16 / W; j++) top[j] = vset(0);
     for (ptrdiff_t i = 0; i < 2 * n; i += 16)
         UNROLLED for (int j = 0; j < 16 / W; j++) top[j] = vmax(top[j], vabs(vload(in + i + j * W)));
     UNROLLED for (int j = 1; j < 16 / W; j++) top[0] = vmax(top[0], top[j]);
-    vstore(lanes, vmax(top[0], vswap(top[0])));
-    for (int k = 0; k < W; k += 2) largest = lanes[k] > largest ? lanes[k] : largest;
-    return largest;
+    return largest_lane(top[0]);
+}
+
+/* Four vectors of complex floats, into two planes. */
+WHOLE void store_planes(int16_t *re, int16_t *im, const vec *x) {
+    ivec r, j;
+    iunzip(&r, &j, iround(x[0], x[1]), iround(x[2], x[3]));
+    istore(re, iin_order(r));
+    istore(im, iin_order(j));
 }
 
 static void fix(int16_t *re, int16_t *im, const float *in, float scale, ptrdiff_t n) {
     for (ptrdiff_t next = 0; next < n; next += L) {
         const ptrdiff_t i = next + L <= n ? next : n - L;
-        ivec r, j;
-        iunzip(&r, &j, rounded(in + 2 * i, 16, vset(scale)), rounded(in + 2 * i + 8, 16, vset(scale)));
-        istore(re + i, r);
-        istore(im + i, j);
+        vec x[4];
+        UNROLLED for (int j = 0; j < 4; j++) x[j] = vmul(vload(in + 2 * i + j * W), vset(scale));
+        store_planes(re + i, im + i, x);
     }
+}
+
+static float fold_bins(int16_t *planes, ptrdiff_t apart, const float *bins, const float *weights, float scale,
+                       ptrdiff_t n) {
+    vec energy[4] = {vset(0), vset(0), vset(0), vset(0)};
+    for (ptrdiff_t i = 0; i < n; i += L) {
+        vec even[4], odd[4];
+        UNROLLED for (int j = 0; j < 4; j++) {
+            const ptrdiff_t at = 2 * i + j * W;
+            const vec lower = vmul(vload(bins + at), vmul(vload(weights + at), vset(scale)));
+            const vec upper = vmul(vload(bins + 2 * n + at), vmul(vload(weights + 2 * n + at), vset(scale)));
+            even[j] = vadd(upper, lower), odd[j] = vsub(upper, lower);
+            energy[j] = vfma(upper, upper, vfma(lower, lower, energy[j]));
+        }
+        store_planes(planes + i, planes + apart + i, even);
+        store_planes(planes + 2 * apart + i, planes + 3 * apart + i, odd);
+    }
+    return 2 * total(vadd(vadd(energy[0], energy[1]), vadd(energy[2], energy[3])));
+}
+
+static float fixed_level(float *highest, const int16_t *planes, ptrdiff_t apart, ptrdiff_t n) {
+    vec energy[2] = {vset(0), vset(0)}, top[2] = {vset(0), vset(0)};
+    for (ptrdiff_t i = 0; i < n; i += L)
+        UNROLLED for (int odd = 0; odd < 2; odd++) {
+            const ivec re = ikeep(iload(planes + 2 * odd * apart + i)), im = ikeep(iload(planes + (2 * odd + 1) * apart + i));
+            /* The power of -2^15 (1 + j) wraps to its negative. */
+            const vec a = vabs(isquares(izip(re, im, 1, 0))), b = vabs(isquares(izip(re, im, 1, 1)));
+            energy[odd] = vadd(energy[odd], vadd(a, b));
+            top[odd] = vmax(top[odd], vmax(a, b));
+        }
+    *highest = largest_lane(vmax(top[0], top[1]));
+    return total(vadd(energy[0], energy[1]));
+}
+
+static void fixed_pack(int8_t *even, int8_t *odd, const int16_t *planes, ptrdiff_t apart, int16_t gain, ptrdiff_t n) {
+    for (ptrdiff_t i = 0; i < n; i += L)
+        UNROLLED for (int late = 0; late < 2; late++) {
+            const int16_t *re = planes + 2 * late * apart + i;
+            istore((late ? odd : even) + 2 * i, izip_bytes(imul(iload(re), iset(gain)), imul(iload(re + apart), iset(gain))));
+        }
 }
 
 static void fixed_halfband(int16_t *out, ptrdiff_t out_apart, float *energies, const int16_t *centre,

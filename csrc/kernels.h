@@ -148,6 +148,10 @@ typedef struct {
     void (*quantise)(uint8_t *out, const lf_iq *in, float scale, ptrdiff_t n);
     /* sums += added - removed, on n values. Returns the bitwise or of the sums. */
     unsigned (*slide)(uint16_t *sums, const uint8_t *added, const uint8_t *removed, ptrdiff_t n);
+    /* The same, but returns the highest of sums[i] plus the i-th values of `count` other rows, 1 or 3. Those totals
+     * stay below 2^15. */
+    unsigned (*slide_along)(uint16_t *sums, const uint8_t *added, const uint8_t *removed,
+                            const uint16_t *const *others, int count, ptrdiff_t n);
     void (*rate_bins)(float *out, const lf_iq *in, const lf_metric *metric, ptrdiff_t n);
     /* out[i] = exp(2 pi j cycles[i]), for cycles from -1/2 to 1/2 */
     void (*oscillate)(lf_iq *out, const float *cycles, ptrdiff_t n);
@@ -173,6 +177,23 @@ typedef struct {
     /* The first place from `first` on where the greater of rows 0 and LF_SUMMED, and the rows between them, add up
      * to `least`; n if there is none. n is a multiple of 64. */
     ptrdiff_t (*find_sum)(const uint8_t *const *rows, int least, ptrdiff_t first, ptrdiff_t n);
+
+    /* The filter bank's way for quiet channels. Four planes of n integers, a multiple of LF_FIXED_STEP, lie `apart`:
+     * the real and imaginary parts of the even samples, then of the odd ones. */
+
+    /* With each float of the 2 n bins times its weight and `scale`: the upper half plus the lower one as even
+     * samples, and less it as odd ones. Returns their energy. */
+    float (*fold_bins)(int16_t *planes, ptrdiff_t apart, const lf_iq *bins, const float *weights, float scale,
+                       ptrdiff_t n);
+    /* In place, with n = plan->chips: the inverse DFTs of the even and of the odd samples, each times the conjugate
+     * of its chirp. `work` has room for 2 n LF_MAX_ABREAST integers. */
+    void (*fixed_inverse)(const lf_search *plan, int16_t *planes, ptrdiff_t apart, int16_t *work);
+    /* Like `level`. */
+    float (*fixed_level)(float *highest, const int16_t *planes, ptrdiff_t apart, ptrdiff_t n);
+    /* Like `pack`, with a factor for which all fit a byte. */
+    void (*fixed_pack)(int8_t *even, int8_t *odd, const int16_t *planes, ptrdiff_t apart, int16_t gain, ptrdiff_t n);
+    /* 2 n floating samples, times `unit`. Takes any n. */
+    void (*unfix)(lf_iq *out, const int16_t *planes, ptrdiff_t apart, float unit, ptrdiff_t n);
 } lf_kernels;
 
 extern const lf_kernels lf_plain, lf_avx2, lf_avx512, lf_neon;

@@ -23,6 +23,7 @@ typedef float32x4_t vec;
 #define vsqrt vsqrtq_f32
 #define vswap vrev64q_f32
 #define vkeep(a) (a)
+#define iin_order(a) (a)
 #define ikeep(a) (a)
 #define vzip_lower vzip1q_f32
 #define vzip_upper vzip2q_f32
@@ -108,6 +109,7 @@ static inline ivec iload(const void *p) { return vreinterpretq_s16_u8(vld1q_u8(p
 static inline void istore(void *p, ivec a) { vst1q_u8(p, BYTES(a)); }
 static inline ivec iload_by_turns(const int16_t *p, int odd) { return iload(p + 8 * odd); }
 static inline ivec igather(const int16_t *const *p, ptrdiff_t at) { return iload(p[0] + at); }
+static inline void iscatter(uint8_t *const *p, ptrdiff_t at, ivec a) { istore(p[0] + at, a); }
 static inline void iscatter_zipped(uint8_t *const *p, ptrdiff_t at, ivec a, ivec b) {
     vst1q_u8(p[0] + at, vtrn1q_u8(BYTES(a), BYTES(b)));
 }
@@ -130,8 +132,9 @@ static inline void iunzip(ivec *even, ivec *odd, ivec a, ivec b) {
 }
 static inline ivec iround(vec a, vec b) { return vqmovn_high_s32(vqmovn_s32(vcvtnq_s32_f32(a)), vcvtnq_s32_f32(b)); }
 static inline ivec ito_bytes(ivec a, ivec b) { return vreinterpretq_s16_s8(vqmovn_high_s16(vqmovn_s16(a), b)); }
+static inline ivec izip_bytes(ivec a, ivec b) { return vsliq_n_s16(a, b, 8); }
 static inline vec isquares(ivec a) {
-    return vcvtq_f32_s32(vmlal_high_s16(vmull_s16(vget_low_s16(a), vget_low_s16(a)), a, a));
+    return vcvtq_f32_s32(vpaddq_s32(vmull_s16(vget_low_s16(a), vget_low_s16(a)), vmull_high_s16(a, a)));
 }
 
 static inline ivec bytes_mean(ivec a, ivec b) { return vreinterpretq_s16_u8(vrhaddq_u8(BYTES(a), BYTES(b))); }

@@ -177,6 +177,10 @@ static void pack(int8_t *even, int8_t *odd, const float *in, float scale, ptrdif
     }
 }
 
+static void unpack(float *out, const int8_t *in, float unit, ptrdiff_t n) {
+    for (ptrdiff_t i = 0; i < 2 * n; i++) out[i] = in[i] * unit;
+}
+
 static void widen(int16_t *re, int16_t *im, const int8_t *in, int16_t gain, ptrdiff_t n) {
     for (ptrdiff_t i = 0; i < n; i++) {
         re[i] = times(256 * in[2 * i], gain);
@@ -227,6 +231,35 @@ static ptrdiff_t find_sum(const uint8_t *const *rows, int least, ptrdiff_t first
     return n;
 }
 
+static float fold_bins(int16_t *planes, ptrdiff_t apart, const float *bins, const float *weights, float scale,
+                       ptrdiff_t n) {
+    double energy = 0;
+    for (ptrdiff_t i = 0; i < 2 * n; i++) {
+        const float lower = bins[i] * weights[i] * scale, upper = bins[2 * n + i] * weights[2 * n + i] * scale;
+        planes[i % 2 * apart + i / 2] = saturated(lrintf(upper + lower));
+        planes[(2 + i % 2) * apart + i / 2] = saturated(lrintf(upper - lower));
+        energy += 2 * (upper * upper + lower * lower);
+    }
+    return (float)energy;
+}
+
+static float fixed_level(float *highest, const int16_t *planes, ptrdiff_t apart, ptrdiff_t n) {
+    double energy = 0;
+    *highest = 0;
+    for (ptrdiff_t i = 0; i < 2 * n; i++) {
+        const int16_t *re = planes + i % 2 * 2 * apart + i / 2;
+        const float p = (float)((double)re[0] * re[0] + (double)re[apart] * re[apart]);
+        energy += p;
+        *highest = p > *highest ? p : *highest;
+    }
+    return (float)energy;
+}
+
+static void fixed_pack(int8_t *even, int8_t *odd, const int16_t *planes, ptrdiff_t apart, int16_t gain, ptrdiff_t n) {
+    for (ptrdiff_t i = 0; i < 4 * n; i++)
+        (i & 2 ? odd : even)[i / 4 * 2 + i % 2] = (int8_t)times(planes[i % 4 * apart + i / 4], gain);
+}
+
 /* The operations of search.h on one group of eight integers. They define those of the vector forms. */
 #define G 1
 #define ikeep(a) (a)
@@ -261,6 +294,7 @@ static inline ivec ishifted(ivec a, ivec b, int n) { EACH(i + n < 8 ? a.at[i + n
 static inline ivec izip(ivec a, ivec b, int width, int upper) {
     EACH((i & width ? b : a).at[4 * upper + i / (2 * width) * width + i % width]);
 }
+static inline void iscatter(uint8_t *const *p, ptrdiff_t at, ivec a) { memcpy(p[0] + at, &a, sizeof a); }
 /* Sixteen bytes for each group: the values of a and b in turn, or those of a and then those of b. */
 static inline void iscatter_zipped(uint8_t *const *p, ptrdiff_t at, ivec a, ivec b) {
     for (int i = 0; i < 16; i++) p[0][at + i] = (uint8_t)(i & 1 ? b : a).at[i / 2];

@@ -1,4 +1,4 @@
-/* `power_rows`: the dechirp, DFT and powers of the preamble search, in 16-bit integers. Every form includes this.
+/* The DFT in 16-bit integers, with `power_rows` and `fixed_inverse`, which use it. Every form includes this.
  *
  * Each of a vector's G groups of eight integers works on a window of its own. With the chips as m rows of 8,
  * X[k + m l] = sum over c of w_8^(c l) w_n^(c k) Y_c[k], where Y_c is the DFT of column c. All Y are taken at once
@@ -130,6 +130,7 @@ static void fixed_fft(int16_t *data, const lf_fixed_fft *plan) {
     across_columns(data, plan);
 }
 
+/* A `run` of 0 leaves out the gains. */
 WHOLE void dechirp_rows(int16_t *data, const lf_search *plan, const lf_look *looks, int odd, ptrdiff_t run) {
     const ptrdiff_t chips = plan->chips;
     const int16_t *re[G], *im[G], *chirp = plan->chirp;
@@ -138,14 +139,14 @@ WHOLE void dechirp_rows(int16_t *data, const lf_search *plan, const lf_look *loo
         int16_t gains[G][8];
         const int16_t *each[G];
         UNROLLED for (int g = 0; g < G; g++) {
-            UNROLLED for (int c = 0; c < 8; c++) gains[g][c] = looks[g].gains[index];
+            UNROLLED for (int c = 0; c < 8; c++) gains[g][c] = run ? looks[g].gains[index] : 0;
             each[g] = gains[g];
         }
         const ivec gain = igather(each, 0);
-        for (const ptrdiff_t end = i + run; i < end; i += 8, chirp += 32, data += ROW) {
+        for (const ptrdiff_t end = run ? i + run : chips; i < end; i += 8, chirp += 32, data += ROW) {
             const cvec x = {igather(re, i), igather(im, i)};
             const cvec y = ctimes(x, iload_by_turns(chirp, odd), iload_by_turns(chirp + 16, odd));
-            set_row(data, (cvec){imul(y.re, gain), imul(y.im, gain)});
+            set_row(data, run ? (cvec){imul(y.re, gain), imul(y.im, gain)} : y);
         }
     }
     for (ptrdiff_t i = chips; i < plan->fft.n; i += 8, data += ROW) set_row(data, (cvec){iset(0), iset(0)});
@@ -188,9 +189,32 @@ static void power_rows(const lf_search *plan, const lf_look *looks, int count, p
             out[g] = looks[i + g].row ? looks[i + g].row : unwanted;
             wanted |= out[g] != unwanted;
         }
-        if (!wanted) continue;
+        if (!wanted || !run) continue;
         dechirp_rows(spectra, plan, looks + i, i & 1, run);
         fixed_fft(spectra, &plan->fft);
         store_powers(out, spectra, plan);
+    }
+}
+
+/* Swapping the parts before and after a DFT makes it the inverse one. */
+static void fixed_inverse(const lf_search *plan, int16_t *planes, ptrdiff_t apart, int16_t *work) {
+    const ptrdiff_t groups = plan->chips / 64;
+    const int16_t *const reversed = plan->fft.reversed;
+    for (int first = 0; first < 2; first += G) {
+        lf_look looks[G];
+        uint8_t *re[G], *im[G];
+        UNROLLED for (int g = 0; g < G; g++) {
+            int16_t *plane = planes + (first + g) % 2 * 2 * apart;
+            looks[g] = (lf_look){plane + apart, plane, NULL, NULL};
+            re[g] = (uint8_t *)plane, im[g] = (uint8_t *)(plane + apart);
+        }
+        dechirp_rows(work, plan, looks, first, 0);
+        fixed_fft(work, &plan->fft);
+        for (ptrdiff_t j = 0; j < groups; j++)
+            UNROLLED for (int l = 0; l < 8; l++) {
+                const cvec x = row_at(work + (reversed[j] + l * groups) * ROW);
+                iscatter(re, 16 * (j + l * groups), x.im);
+                iscatter(im, 16 * (j + l * groups), x.re);
+            }
     }
 }

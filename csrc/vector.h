@@ -17,6 +17,13 @@ static inline float total(vec a) {
     return sum[0] + sum[1];
 }
 
+static inline float largest_lane(vec a) {
+    float lanes[W], largest = 0;
+    vstore(lanes, vmax(a, vswap(a)));
+    for (int k = 0; k < W; k += 2) largest = lanes[k] > largest ? lanes[k] : largest;
+    return largest;
+}
+
 /* The powers of two vectors of complex samples, in order. */
 static inline vec powers(const float *in) {
     vec re, im;
@@ -201,7 +208,7 @@ static void fold(float *out, const float *in, ptrdiff_t length, ptrdiff_t n) {
 
 static float level(float *highest, const float *in, ptrdiff_t n) {
     vec energy[2] = {vset(0), vset(0)}, top[2] = {vset(0), vset(0)};
-    float lanes[W], largest = 0, sum = 0;
+    float rest = 0, sum = 0;
     ptrdiff_t i = 0;
     while (i + 2 * W <= n)
         UNROLLED for (int j = 0; j < 2; j++, i += W) {
@@ -210,10 +217,9 @@ static float level(float *highest, const float *in, ptrdiff_t n) {
             energy[j] = vadd(energy[j], p);
             top[j] = vmax(top[j], p);
         }
-    if (i < n) sum = lf_plain.level(&largest, in + 2 * i, n - i);
-    vstore(lanes, vmax(top[0], top[1]));
-    for (int k = 0; k < W; k++) largest = lanes[k] > largest ? lanes[k] : largest;
-    *highest = largest;
+    const float largest = largest_lane(vmax(top[0], top[1]));
+    if (i < n) sum = lf_plain.level(&rest, in + 2 * i, n - i);
+    *highest = rest > largest ? rest : largest;
     return sum + total(vadd(energy[0], energy[1]));
 }
 

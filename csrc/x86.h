@@ -50,5 +50,6 @@ static inline void iunzip(ivec *even, ivec *odd, ivec a, ivec b) {
     *even = izip(a, b, 4, 0);
     *odd = izip(a, b, 4, 1);
 }
+static inline ivec izip_bytes(ivec a, ivec b) { return ior(iand(a, iset(255)), ilow_bytes(b)); }
 static inline ivec iround(vec a, vec b) { return X86(packs_epi32)(X86(cvtps_epi32)(a), X86(cvtps_epi32)(b)); }
 static inline vec isquares(ivec a) { return X86(cvtepi32_ps)(X86(madd_epi16)(a, a)); }

@@ -52,6 +52,8 @@ cdef struct Span:
 cdef int init_history(History* history, Arena arena, int64_t size, int hop, bint compact) except -1
 cdef void free_history(History* history) noexcept nogil
 cdef void append(History* history, const iq* samples, float highest) noexcept nogil
+cdef void append_fixed(History* history, const int16_t* planes, float unit, float highest) noexcept nogil
+cdef bint is_quiet(const History* history, float highest) noexcept nogil
 cdef void hold(History* history, int64_t first) noexcept nogil
 cdef void look_up(Span* span, const History* history, int64_t first, Py_ssize_t chips) noexcept nogil
 cdef float look_up_fixed(int16_t* planes, const History* history, int64_t first, int chips) noexcept nogil

@@ -169,6 +169,25 @@ cdef void append_page(History* history, const iq* samples, float highest) noexce
     prefetch(<iq*>bytes_at(history, history.end + hop, False), hop // 2)
 
 
+cdef bint is_quiet(const History* history, float highest) noexcept nogil:
+    """Whether a hop with twice this highest power would still be packed."""
+    return history.compact and 2 * highest < LOUD * history.quiet
+
+
+cdef void append_fixed(History* history, const int16_t* planes, float unit, float highest) noexcept nogil:
+    """Pack a hop that comes in four planes of integers. `highest` is a power in their terms."""
+    cdef int16_t gain = <int16_t>(127 * 32768 / sqrtf(max(highest, 128 * 128)))
+    make_room(history)
+    is_loud(history, highest * unit * unit)
+    cdef Page* page = page_at(history, history.end)
+    free(page.exact)
+    page.exact, page.unit = NULL, unit * 32768 / gain
+    kernel.fixed_pack(bytes_at(history, history.end, False), bytes_at(history, history.end, True), planes,
+                      history.hop, gain, history.hop)
+    history.end += history.hop
+    prefetch(<iq*>bytes_at(history, history.end, False), history.hop // 2)
+
+
 cdef inline Py_ssize_t held_run(const History* history, int64_t first, int64_t end) noexcept nogil:
     """How many chips from `first` towards `end` lie side by side."""
     cdef int64_t piece = history.size if history.even != NULL else history.hop

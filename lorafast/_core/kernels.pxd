@@ -71,6 +71,8 @@ cdef extern from "kernels.h" nogil:
         void quantise(uint8_t* out, const void* source, float scale, Py_ssize_t n) noexcept nogil
         unsigned slide(uint16_t* sums, const uint8_t* added, const uint8_t* removed,
                        Py_ssize_t n) noexcept nogil
+        unsigned slide_along(uint16_t* sums, const uint8_t* added, const uint8_t* removed,
+                             const uint16_t** others, int count, Py_ssize_t n) noexcept nogil
         void rate_bins(float* out, const void* source, const Metric* metric, Py_ssize_t n) noexcept nogil
         void oscillate(void* out, const float* cycles, Py_ssize_t n) noexcept nogil
         void pack(int8_t* even, int8_t* odd, const void* source, float scale, Py_ssize_t n) noexcept nogil
@@ -84,6 +86,16 @@ cdef extern from "kernels.h" nogil:
         void power_rows(const Search* plan, const Look* looks, int count, Py_ssize_t run,
                         int16_t* spectra) noexcept nogil
         Py_ssize_t find_sum(const uint8_t** rows, int least, Py_ssize_t first, Py_ssize_t n) noexcept nogil
+        float fold_bins(int16_t* planes, Py_ssize_t apart, const void* bins, const float* weights,
+                        float scale, Py_ssize_t n) noexcept nogil
+        void fixed_inverse(const Search* plan, int16_t* planes, Py_ssize_t apart,
+                           int16_t* work) noexcept nogil
+        float fixed_level(float* highest, const int16_t* planes, Py_ssize_t apart,
+                          Py_ssize_t n) noexcept nogil
+        void fixed_pack(int8_t* even, int8_t* odd, const int16_t* planes, Py_ssize_t apart, int16_t gain,
+                        Py_ssize_t n) noexcept nogil
+        void unfix(void* out, const int16_t* planes, Py_ssize_t apart, float unit,
+                   Py_ssize_t n) noexcept nogil
 
     const int16_t* lf_fixed_bin(const FixedFft* plan, const int16_t* spectra, int abreast, int i,
                                 Py_ssize_t k)

@@ -1,7 +1,7 @@
-from libc.stdint cimport int64_t
+from libc.stdint cimport int16_t, int64_t
 
 from .budget cimport MAX_TRACKERS, Budget
-from .front.conditioner cimport Conditioner
+from .front.intake cimport Intake
 from .front.resampler cimport Resampler
 from .history cimport History
 from .kernels cimport iq
@@ -17,11 +17,9 @@ cdef class Lane:
     cdef Settings settings
     cdef Resampler resampler
     cdef bint resamples
-    cdef Conditioner conditioner
+    cdef Intake intake
     cdef History history
     cdef Prefilter prefilter
-    cdef iq* hop
-    cdef int hop_size, hop_fill
     cdef Tracker trackers[MAX_TRACKERS]
     cdef Budget budget
     cdef int tracker_count
@@ -29,6 +27,9 @@ cdef class Lane:
 
     cdef void borrow(self, Workspace* workspace) noexcept nogil
     cdef void push(self, const iq* samples, int count, int64_t stamp) noexcept nogil
+    cdef void push_fixed(self, const int16_t* planes, int apart, float unit, int chips,
+                         int64_t stamp) noexcept nogil
     cdef void fill_hops(self, const iq* samples, int count) noexcept nogil
+    cdef void step_if_full(self) noexcept nogil
     cdef void step(self, bint final) noexcept nogil
     cdef bint scan_trackers(self, const double* horizons) noexcept nogil

@@ -5,15 +5,14 @@ the frames go first, and then the trackers.
 """
 
 cimport cython
-from libc.string cimport memcpy
 
 from .budget cimport WORK_PER_CHIP, earn
 from .chirp cimport chirps_of
 from .frame.delay cimport REACH
 from .frame.demodulator cimport Tap
-from .front.conditioner cimport condition, init_conditioner
+from .front.intake cimport close_hop, init_intake, take_fixed, take_floats
 from .front.resampler cimport RESAMPLER_BLOCK
-from .history cimport HISTORY_SYMBOLS, append, free_history, init_history
+from .history cimport HISTORY_SYMBOLS, free_history, init_history
 from .kernels cimport Window
 from .search.prefilter cimport init_prefilter, move_in
 from .search.tracker cimport Candidate, free_tracker, init_tracker, scan
@@ -40,11 +39,10 @@ cdef class Lane:
         self.resamples = step != 1
         if self.resamples:
             self.resampler = Resampler(step)
-        init_conditioner(&self.conditioner)
         cdef int longest = 1 << <int>max(sfs)
         init_history(&self.history, arena, history_chips(sfs), hop // 2, compact)
         init_prefilter(&self.prefilter, &self.history, min(sfs), max(sfs))
-        self.hop, self.hop_size = <iq*>self.arena.zeros(hop * sizeof(iq)), hop
+        init_intake(&self.intake, arena, &self.history)
         for sf in sfs:
             for inverted in polarities:
                 tap = Tap(&self.history, chirps_of(sf), inverted, &self.budget.accounts[self.tracker_count])
@@ -54,7 +52,7 @@ cdef class Lane:
         cdef Traffic traffic = Traffic()
         traffic.settings, traffic.history, traffic.budget = &self.settings, &self.history, &self.budget
         traffic.trackers, traffic.tracker_count, traffic.longest = self.trackers, self.tracker_count, longest
-        traffic.gain = &self.conditioner.gain
+        traffic.gain = &self.intake.conditioner.gain
         self.traffic = traffic
 
     def __dealloc__(self):
@@ -99,19 +97,27 @@ cdef class Lane:
             self.fill_hops(<iq*>resampled.values, self.resampler.run(<iq*>resampled.values, samples, taken))
             samples, count = samples + taken, count - taken
 
+    cdef void push_fixed(self, const int16_t* planes, int apart, float unit, int chips,
+                         int64_t stamp) noexcept nogil:
+        """The same for four planes of integers, to a lane that does not resample and has asked for `unit`."""
+        cdef int taken
+        self.traffic.stamp = stamp
+        while chips:
+            taken = take_fixed(&self.intake, planes, apart, unit, chips)
+            planes, chips = planes + taken, chips - taken
+            self.step_if_full()
+
     cdef void fill_hops(self, const iq* samples, int count) noexcept nogil:
         cdef int taken
-        cdef float highest
         while count:
-            taken = min(count, self.hop_size - self.hop_fill)
-            memcpy(self.hop + self.hop_fill, samples, taken * sizeof(iq))
-            samples, count, self.hop_fill = samples + taken, count - taken, self.hop_fill + taken
-            if self.hop_fill == self.hop_size:
-                highest = condition(&self.conditioner, self.hop, self.hop_size, &self.history)
-                append(&self.history, self.hop, highest)
-                self.hop_fill = 0
-                earn(&self.budget, WORK_PER_CHIP * self.hop_size // 2)
-                self.step(False)
+            taken = take_floats(&self.intake, samples, count)
+            samples, count = samples + taken, count - taken
+            self.step_if_full()
+
+    cdef void step_if_full(self) noexcept nogil:
+        if close_hop(&self.intake):
+            earn(&self.budget, WORK_PER_CHIP * self.history.hop)
+            self.step(False)
 
     cdef void step(self, bint final) noexcept nogil:
         cdef double horizons[13]  # by spreading factor

@@ -398,6 +398,54 @@ static void find_sum(const lf_kernels *form, ptrdiff_t choice) {
     for (ptrdiff_t first = 0; first <= n; first += 1 + first / 9) record((double)form->find_sum(rows, least, first, n), 0);
 }
 
+static void slide_along(const lf_kernels *form, ptrdiff_t n) {
+    const uint16_t *others[3];
+    uint16_t *sums = (uint16_t *)shorts(n, 2000);
+    for (int r = 0; r < 3; r++) others[r] = (uint16_t *)shorts(n, 2000);
+    const uint8_t *added = integers(n, 1), *removed = integers(n, 1);
+    for (int count = 1; count <= 3; count += 2) record(form->slide_along(sums, added, removed, others, count, n), 0);
+    record_shorts((int16_t *)sums, n);
+}
+
+static void fold_bins(const lf_kernels *form, ptrdiff_t choice) {
+    const ptrdiff_t n = whole_steps(choice), apart = n + 3;
+    const float *bins = floats(4 * n), *weights = floats(4 * n);
+    int16_t *planes = shorts(3 * apart + n, 9);
+    record_energy(form->fold_bins(planes, apart, bins, weights, 25000, n), n);
+    for (ptrdiff_t i = 0; i < 3 * apart + n; i++) record(planes[i], 1);
+}
+
+static void fixed_inverse(const lf_kernels *form, ptrdiff_t choice) {
+    const ptrdiff_t n = 64 << choice % 6, apart = n + 3;
+    const lf_search plan = {any_fixed_fft(n), shorts(4 * n, 23000), n};
+    int16_t *planes = shorts(3 * apart + n, 300);
+    form->fixed_inverse(&plan, planes, apart, shorts(2 * n * LF_MAX_ABREAST, 9));
+    record_shorts(planes, 3 * apart + n);
+}
+
+static void fixed_level(const lf_kernels *form, ptrdiff_t choice) {
+    const ptrdiff_t n = whole_steps(choice), apart = n + 3;
+    int16_t *planes = shorts(3 * apart + n, 32767);
+    float *highest = floats(1);
+    if (choice % 3 == 0) planes[5] = planes[apart + 5] = INT16_MIN;
+    record_energy(form->fixed_level(highest, planes, apart, n), n);
+    record(*highest, 0);
+}
+
+static void fixed_pack(const lf_kernels *form, ptrdiff_t choice) {
+    const ptrdiff_t n = whole_steps(choice), apart = n + 3;
+    int8_t *even = integers(2 * n, 1), *odd = integers(2 * n, 1);
+    form->fixed_pack(even, odd, shorts(3 * apart + n, 16000), apart, 250, n);
+    record_bytes(even, 2 * n);
+    record_bytes(odd, 2 * n);
+}
+
+static void unfix(const lf_kernels *form, ptrdiff_t n) {
+    float *out = floats(4 * n);
+    form->unfix(out, shorts(4 * n + 9, 32767), n + 3, .3f, n);
+    record_floats(out, 4 * n, 0);
+}
+
 typedef struct {
     const char *name;
     void (*call)(const lf_kernels *form, ptrdiff_t n);
@@ -409,7 +457,8 @@ static const Case CASES[] = {
     CASE(mix),      CASE(fold),  CASE(add_mixed), CASE(level),       CASE(peak),
     CASE(quantise), CASE(slide), CASE(rate_bins), CASE(oscillate), CASE(plan_fft),
     CASE(pack), CASE(unpack), CASE(widen), CASE(extent), CASE(fix), CASE(fixed_halfband), CASE(power_rows),
-    CASE(find_sum),
+    CASE(find_sum), CASE(slide_along), CASE(fold_bins), CASE(fixed_inverse), CASE(fixed_level), CASE(fixed_pack),
+    CASE(unfix),
 };
 _Static_assert(sizeof(lf_kernels) == (2 + COUNT(CASES)) * sizeof(void *), "each kernel needs a case");
 

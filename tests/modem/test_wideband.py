@@ -143,3 +143,12 @@ def test_bandwidths_that_share_a_filter_bank_keep_their_times_and_carriers(rng, 
     assert_each_on_its_channel(packets, frames)
     assert [packet.end_s for packet in packets] == pytest.approx([frame.end_s for frame in frames], abs=2e-6)
     assert [packet.cfo_hz for packet in packets] == pytest.approx([frame.cfo_hz for frame in frames], abs=30)
+
+
+def test_a_wide_plan_cancels_tones_and_blanks_impulses(rng):
+    frames = in_turn(rng, draw(rng, 12, 8, offset_hz=200e3, snr_db=-8))
+    samples = record(rng, frames, 1e6)
+    half = len(samples) // 2
+    samples[half:] += 3 * np.exp(2j * np.pi * 0.2213 * np.arange(half, len(samples)))
+    samples[rng.integers(half, size=150)] += rng.choice([100, 300, 3000], 150)
+    assert_share(lf.decode(samples, 1e6, channels=[SEVEN, *WIDE]), frames, 0.9)

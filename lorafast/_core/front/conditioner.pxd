@@ -20,8 +20,10 @@ cdef struct Conditioner:
     int tone_count
     int until_search  # samples
     float searched_level
+    float energy  # of the latest hop
     Plan fft
 
 
 cdef int init_conditioner(Conditioner* conditioner) except -1
 cdef float condition(Conditioner* conditioner, iq* samples, int count, const History* history) noexcept nogil
+cdef bint pass_over(Conditioner* conditioner, int count, float energy, float highest) noexcept nogil

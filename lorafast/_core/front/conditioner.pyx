@@ -47,8 +47,8 @@ cdef float condition(Conditioner* conditioner, iq* samples, int count, const His
     if conditioner.tone_count:
         cancel_tones(conditioner, samples, count, energy / count)
         energy = kernel.level(&highest, samples, count)
-    conditioner.until_search -= count
-    if conditioner.until_search <= 0 or not 0.5 * energy <= conditioner.searched_level <= 2 * energy:
+    conditioner.until_search, conditioner.energy = conditioner.until_search - count, energy
+    if conditioner.until_search <= 0 or has_changed(conditioner, energy):
         conditioner.until_search, conditioner.searched_level = SEARCH_EVERY, energy
         if find_tone(conditioner, samples, count, history):
             conditioner.until_search = 2 * SEARCHED
@@ -56,6 +56,20 @@ cdef float condition(Conditioner* conditioner, iq* samples, int count, const His
         blank(samples, count)
         kernel.level(&highest, samples, count)
     return highest
+
+
+cdef inline bint has_changed(const Conditioner* conditioner, float energy) noexcept nogil:
+    return not 0.5 * energy <= conditioner.searched_level <= 2 * energy
+
+
+cdef bint pass_over(Conditioner* conditioner, int count, float energy, float highest) noexcept nogil:
+    """Count a hop in place of `condition`, if that would do nothing with it. Returns whether it has."""
+    if (conditioner.gain != 1 or conditioner.tone_count or conditioner.until_search <= count
+            or has_changed(conditioner, energy) or not LEAST_POWER < highest < MOST_POWER
+            or highest > IMPULSE * energy / count):
+        return False
+    conditioner.until_search, conditioner.energy = conditioner.until_search - count, energy
+    return True
 
 
 cdef void rescale(Conditioner* conditioner, float* values, int count) noexcept nogil:

@@ -8,21 +8,25 @@ A batch goes `begin`, `transform`, `deliver`, `end`; the calls of `transform`, a
 may run on different threads.
 """
 
-from libc.stdint cimport int64_t
+from libc.stdint cimport int16_t, int64_t
 from libc.string cimport memcpy, memmove
 
 from ..dsp cimport prefetch
 from ..fft cimport Plan, plan_fftw, plan_kernel, transform
-from ..kernels cimport CENTRED, GAP, GAPS, INVERSE, LARGEST_RADIX, MAX_CHIPS, Fft, Window, iq, kernel
+from ..kernels cimport (CENTRED, GAP, GAPS, INVERSE, LARGEST_RADIX, MAX_CHIPS, Fft, Search, Window, iq,
+                        kernel)
 from ..lane cimport Lane
 from ..memory cimport Arena
+from ..search.powers cimport plan_search
 from ..search.prefilter cimport Workspace
+from .intake cimport LEAST_SIZE, MOST_SIZE
 from .samples cimport Samples, convert, samples_of
 
 import numpy as np
 
 cdef enum:
     LINE = 8  # samples
+    APART = MAX_CHIPS // 2 + 32  # integers between two planes
 
 
 cdef class Passband:
@@ -33,6 +37,7 @@ cdef class Passband:
     cdef Fft* inverse  # NULL if FFTW does it
     cdef Plan fftw
     cdef const void* weights
+    cdef Search fixed  # of no chips if the size does not suit integers
 
     def __init__(self, weights):
         self.arena, self.size = Arena(), len(weights)
@@ -44,6 +49,21 @@ cdef class Passband:
             self.weights = self.arena.copy(np.asarray(weights, np.complex64))
         else:
             self.weights = self.arena.copy(np.repeat(weights, 2).astype(np.float32))
+        chips = self.size // 2
+        if self.inverse != NULL and chips >= 64 and chips & (chips - 1) == 0:
+            # The odd samples lie half a chip later.
+            delays = np.exp(-1j * np.pi * np.outer([0, 1], range(chips)) / chips)
+            self.fixed = plan_search(self.arena, delays, 1)
+
+    cdef bint cut_out_fixed(self, int16_t* planes, const iq* bins, float unit) noexcept nogil:
+        """`cut_out` in four planes of integers. Returns whether the block has a level at which they serve."""
+        cdef Window work
+        cdef float power = kernel.fold_bins(planes, APART, bins, <const float*>self.weights, 1 / unit,
+                                            self.fixed.chips) / 2
+        if not LEAST_SIZE * LEAST_SIZE < power < MOST_SIZE * MOST_SIZE:
+            return False
+        kernel.fixed_inverse(&self.fixed, planes, APART, <int16_t*>work.values)
+        return True
 
     cdef void cut_out(self, iq* samples, const iq* bins) noexcept nogil:
         cdef Window room
@@ -140,14 +160,22 @@ cdef class Filterbank:
         cdef const iq* bins = self.spectra + centre - narrow // 2
         cdef Py_ssize_t block
         cdef int64_t stamp
+        cdef int16_t* planes = <int16_t*>room.values
+        cdef bint may_fix = passband.fixed.chips and not lane.resamples and (first | valid) & 1 == 0
+        cdef float unit
         for block in range(self.blocks):
-            passband.cut_out(samples, bins)
-            bins += self.stride
-            if block + 1 < self.blocks:
-                prefetch(bins, narrow)
+            unit = lane.intake.wanted if may_fix else 0
             run, stamp = min(valid, narrow - first), (self.done + block + 1) * self.hop
-            lane.push(samples + first, run, stamp)
-            lane.push(samples, valid - run, stamp)
+            if block + 1 < self.blocks:
+                prefetch(bins + self.stride, narrow)
+            if unit and passband.cut_out_fixed(planes, bins, unit):
+                lane.push_fixed(planes + first // 2, APART, unit, run // 2, stamp)
+                lane.push_fixed(planes, APART, unit, (valid - run) // 2, stamp)
+            else:
+                passband.cut_out(samples, bins)
+                lane.push(samples + first, run, stamp)
+                lane.push(samples, valid - run, stamp)
+            bins += self.stride
             first = (first + valid) % narrow
 
     def end(self):

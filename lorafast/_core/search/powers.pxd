@@ -3,6 +3,7 @@ from libc.stdint cimport int16_t, int64_t, uint8_t
 from ..fft cimport Plan
 from ..frame.demodulator cimport Tap
 from ..kernels cimport Search, iq
+from ..memory cimport Arena
 from .prefilter cimport Prefilter
 
 cdef enum:
@@ -26,6 +27,7 @@ cdef struct Spectrum:
     int index
 
 
+cdef Search plan_search(Arena arena, object chirps, double scale) except *
 cdef const Tables* tables_of(int sf) except NULL
 cdef bint uses_integers() noexcept
 cdef int fixed_rows(uint8_t** rows, Spectrum* spectra, const Tap* tap, const Tables* tables,

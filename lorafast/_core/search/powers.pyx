@@ -10,7 +10,6 @@ from ..dsp cimport power
 from ..fft cimport plan_fftw, transform
 from ..history cimport FIXED_LEAD, RUN, Span, look_up, oldest
 from ..kernels cimport FIXED_PAIRS, MAX_ABREAST, MAX_CHIPS, Look, Window, kernel, lf_fixed_bin
-from ..memory cimport Arena
 from .prefilter cimport APART, LAG, Workspace, fill_block, filtered_at, forget_changes, place_of, taps
 
 import os
@@ -29,7 +28,7 @@ cdef float BIN_SIZE = sqrtf(UNIT << 15)
 cdef float LEAST_AMPLITUDE = 50
 
 FORMS = ("int16", "fftw")
-cdef Arena arena = Arena()
+cdef Arena lasting = Arena()
 cdef Tables by_sf[13]
 cdef object chosen = None
 
@@ -46,21 +45,28 @@ cdef bint uses_integers() noexcept:
     return chosen == "int16" if chosen else kernel.name != b"plain"
 
 
+cdef Search plan_search(Arena arena, object chirps, double scale) except *:
+    """For the two rows of `chirps`, and a DFT that multiplies by `scale`. It lives as long as `arena`."""
+    cdef Search plan
+    plan.chips = chirps.shape[1]
+    plan.chirp = <int16_t*>arena.copy(fractions(chirps.reshape(2, -1, 8)).transpose(2, 0, 1, 3))
+    plan.fft.n = max(plan.chips, LEAST_DFT)
+    roots, twiddles, reversed_rows = dft_tables(plan.fft.n, scale)
+    plan.fft.roots, plan.fft.twiddles = <int16_t*>arena.copy(roots), <int16_t*>arena.copy(twiddles)
+    plan.fft.reversed = <int16_t*>arena.copy(reversed_rows)
+    return plan
+
+
 cdef const Tables* tables_of(int sf) except NULL:
     cdef Tables made
-    cdef int n = 1 << sf, size = max(n, LEAST_DFT)
+    cdef int n = 1 << sf
     if by_sf[sf].amplitude == 0:
         t = np.arange(n) - LAG + np.array([[0], [0.5]])
         chirps = np.exp(-1j * np.pi * (t * t / n - t))
-        made.chirps[0] = <iq*>arena.copy(chirps.astype(np.complex64))
+        made.chirps[0] = <iq*>lasting.copy(chirps.astype(np.complex64))
         made.chirps[1] = made.chirps[0] + n
-        made.amplitude = max(BIN_SIZE / sqrtf(n), LEAST_AMPLITUDE)
-        roots, twiddles, reversed_rows = dft_tables(size, BIN_SIZE / sqrtf(n) / made.amplitude)
-        made.search.fft.roots, made.search.fft.n = <int16_t*>arena.copy(roots), size
-        made.search.fft.twiddles = <int16_t*>arena.copy(twiddles)
-        made.search.fft.reversed = <int16_t*>arena.copy(reversed_rows)
-        made.search.chirp = <int16_t*>arena.copy(fractions(chirps.reshape(2, -1, 8)).transpose(2, 0, 1, 3))
-        made.search.chips, made.fftw = n, plan_fftw(n, False)
+        made.amplitude, made.fftw = max(BIN_SIZE / sqrtf(n), LEAST_AMPLITUDE), plan_fftw(n, False)
+        made.search = plan_search(lasting, chirps, BIN_SIZE / sqrtf(n) / made.amplitude)
         by_sf[sf] = made
     return &by_sf[sf]
 

@@ -1,0 +1,27 @@
+from libc.stdint cimport int16_t
+
+from ..history cimport History
+from ..kernels cimport iq
+from ..memory cimport Arena
+from .conditioner cimport Conditioner
+
+cdef enum:
+    # The root of the mean power of a channel in integers: as it is asked for, and as it is still taken.
+    USUAL_SIZE = 4000
+    LEAST_SIZE = 1400
+    MOST_SIZE = 7000
+
+
+cdef struct Intake:
+    History* history
+    Conditioner conditioner
+    void* hop  # floats, or four planes of integers
+    int fill  # samples
+    float unit  # what a 1 in the planes stands for; 0 if the hop is in floats
+    float wanted  # the unit for the next samples; 0 if they must come as floats
+
+
+cdef int init_intake(Intake* intake, Arena arena, History* history) except -1
+cdef int take_floats(Intake* intake, const iq* samples, int count) noexcept nogil
+cdef int take_fixed(Intake* intake, const int16_t* planes, int apart, float unit, int chips) noexcept nogil
+cdef bint close_hop(Intake* intake) noexcept nogil
