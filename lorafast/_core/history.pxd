@@ -37,6 +37,7 @@ cdef struct History:
     Page* pages
     int8_t* packed  # by page: even samples, then odd ones
     float quiet  # the highest power of a hop that holds only noise
+    int64_t settled  # pages of floats before this chip are loud ones
     int heard  # hops that were not silent, up to a few
     Ring ring, base  # in use, and when nothing is held
     int64_t held_from  # negative if nothing is held

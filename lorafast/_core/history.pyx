@@ -2,7 +2,7 @@
 
 A plan of many channels has compact histories, a quarter of the size. They keep each hop as bytes with a scale
 of its own, whose rounding lies over 40 dB below the hop. A hop that is loud, or from which a frame is
-subtracted, gets a page of floats for as long as the ring holds it.
+subtracted, gets a page of floats, until it is quiet and has been left alone for a while.
 """
 
 from libc.math cimport sqrtf
@@ -20,6 +20,8 @@ cdef enum:
     IDLE_ROUNDS = 8
     # The first hop may hold little more than the rise of the filters.
     SETTLING_HOPS = 2
+    # Subtraction keeps this close to the latest hop, but for a frame's preamble: three symbols of SF12.
+    WORKED_HOPS = 24
 
 # Up to this power over the peaks of the noise, rounding to bytes adds less than 0.05 dB to the noise.
 cdef float LOUD = 32
@@ -115,8 +117,36 @@ cdef void resize(History* history, int64_t size) noexcept nogil:
     note_change(history, history.end - MOST_HELD, history.end)
 
 
+cdef void pack_again(History* history, int64_t chip) noexcept nogil:
+    """Give up a page of floats, if subtraction has left it quiet."""
+    cdef int16_t planes[4 * RUN]
+    cdef Page* page = page_at(history, chip)
+    cdef int odd, hop = history.hop
+    cdef float largest = max(kernel.extent(page.exact, 2 * hop), <float>1e-30)
+    if not is_quiet(history, largest * largest):
+        return
+    for odd in range(2):
+        kernel.fix(planes + 2 * odd * hop, planes + (2 * odd + 1) * hop, page.exact + odd * hop,
+                   127 * 128 / largest, hop)
+    kernel.fixed_pack(bytes_at(history, chip, False), bytes_at(history, chip, True), planes, hop, 256, hop)
+    free(page.exact)
+    page.exact, page.unit = NULL, largest / 127
+    note_change(history, chip, chip + hop)
+
+
+cdef inline void settle(History* history) noexcept nogil:
+    cdef int64_t end = history.end - WORKED_HOPS * history.hop
+    history.settled = max(history.settled, oldest(history)) & -<int64_t>history.hop
+    while history.settled < end:
+        if page_at(history, history.settled).exact != NULL:
+            pack_again(history, history.settled)
+        history.settled += history.hop
+
+
 cdef inline void make_room(History* history) noexcept nogil:
     cdef int64_t needed = history.end + history.hop - history.held_from if history.held_from >= 0 else 0
+    if history.compact:
+        settle(history)
     if needed > history.base.size:
         history.needed_at = history.end
         if history.size < needed and history.size < MOST_HELD:
@@ -286,6 +316,7 @@ cdef void add_tone(History* history, bint odd, int64_t first, const iq* shape, i
     cdef Py_ssize_t count = held_run(history, at, first + chips)
     cdef iq start, stride = turn(step)
     note_change(history, first, first + chips)
+    history.settled = min(history.settled, first)
     while count > 0:
         if floats_at(history, at, odd) != NULL or unpack_page(history, at):
             start = gain * turn(cycles + step * (at - first))

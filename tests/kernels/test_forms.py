@@ -21,7 +21,7 @@ pytestmark = [pytest.mark.slow, pytest.mark.skipif(os.name != "posix", reason="n
 def compare(folder, compiler, *emulator, sources=None):
     program = folder / "compare"
     sources = [HERE / "compare.c", *(sources or CSRC.glob("*.c"))]
-    subprocess.run([*compiler, *FLAGS, *sources, "-lm", "-o", program], check=True)
+    subprocess.run([compiler[0], *FLAGS, *compiler[1:], *sources, "-lm", "-o", program], check=True)
     done = subprocess.run([*emulator, program], stdout=subprocess.PIPE, text=True, timeout=600)
     assert done.returncode == 0, done.stdout
     return set(done.stdout.splitlines())
@@ -49,7 +49,7 @@ def test_avx512_agrees_with_the_plain_form_when_written_out_in_avx2(require, tmp
     )
     (tmp_path / "avx512.c").write_text(re.sub(r"(?m)^(#pragma GCC target|\s*__asm__).*$", "", source))
     sources = [tmp_path / "avx512.c", CSRC / "avx2.c", CSRC / "plain.c"]
-    assert compare(tmp_path, ["gcc", "-mavx2", "-mfma", "-Wno-psabi"], sources=sources) == agreement(
+    assert compare(tmp_path, ["gcc", "-O1", "-mavx2", "-mfma", "-Wno-psabi"], sources=sources) == agreement(
         ["avx512"]
     )
 

@@ -55,6 +55,18 @@ def test_held_chips_outlive_the_ring_and_the_memory_goes_back(compact):
     assert error_db(history, np.tile(samples, 15), 74 * SIZE + 77) < -39
 
 
+def test_a_hop_that_subtraction_has_left_quiet_is_packed_again():
+    samples, history = noise(8 * SIZE), BareHistory(8 * SIZE, True)
+    loud = samples.copy()
+    loud[8 * HOP : 12 * HOP : 2] += 100
+    history.append(loud[:SIZE])
+    history.add(4 * HOP, np.full(HOP, -100, np.complex64))
+    assert error_db(history, samples, 4 * HOP) < -80
+    history.append(loud[SIZE:])
+    assert -50 < error_db(history, samples, 4 * HOP) < -40
+    assert error_db(history, loud, 5 * HOP) < -150
+
+
 def test_holding_has_a_bound():
     samples, history = noise(1 << 17), BareHistory(SIZE, True)
     history.hold(0)

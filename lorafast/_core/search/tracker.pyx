@@ -17,9 +17,10 @@ from ..kernels cimport SUMMED, Window, iq, kernel
 from .powers cimport MOST_WINDOWS, UNIT, Spectrum, fixed_rows, float_row, power_at, tables_of, uses_integers
 
 cdef enum:
-    # A tracker that has had to go back keeps this many rows more, so that it next need not transform again.
-    # It gives them up after DEEP_FOR windows without going back.
-    DEEP_ROWS = 24
+    # A quiet channel keeps only the rows that its next sum needs. A tracker that has had to go back keeps
+    # more, so that it next need not transform again, until it has not gone back for DEEP_FOR windows.
+    SHALLOW = SUMMED - 1
+    DEEP = 32
     DEEP_FOR = 512
     # Above every sum.
     CUT_OFF = 1 << 16
@@ -66,7 +67,7 @@ cdef int init_tracker(Tracker* tracker, Arena arena, Tap tap, Prefilter* prefilt
     tracker.tap, tracker.prefilter, tracker.tables = tap, prefilter, tables_of(tap.chirps.sf)
     tracker.paper, tracker.fixed = paper, uses_integers() and not paper
     tracker.batch = min(max(RUN // tap.chirps.n, kernel.abreast, 2), MOST_WINDOWS) if tracker.fixed else 1
-    tracker.depth = shallow_depth(tracker)
+    tracker.depth = SHALLOW
     tracker.rows = tracker.shallow = <uint8_t*>arena.zeros(tracker.depth * 2 * tap.chirps.n)
     return 0
 
@@ -74,11 +75,7 @@ cdef int init_tracker(Tracker* tracker, Arena arena, Tap tap, Prefilter* prefilt
 cdef void free_tracker(Tracker* tracker) noexcept nogil:
     if tracker.rows != tracker.shallow:
         free(tracker.rows)
-    tracker.rows, tracker.depth = tracker.shallow, shallow_depth(tracker)
-
-
-cdef inline int shallow_depth(const Tracker* tracker) noexcept nogil:
-    return SUMMED - 1 + tracker.batch
+    tracker.rows, tracker.depth = tracker.shallow, SHALLOW
 
 
 cdef inline void list_rows(uint8_t** rows, const Tracker* tracker, int64_t first, int count) noexcept nogil:
@@ -88,29 +85,33 @@ cdef inline void list_rows(uint8_t** rows, const Tracker* tracker, int64_t first
         at = at + 1 if at + 1 < tracker.depth else 0
 
 
+cdef inline void keep_rows(Tracker* tracker, uint8_t** rows, int64_t first, int count) noexcept nogil:
+    cdef uint8_t* places[MOST_WINDOWS]
+    cdef int i
+    list_rows(places, tracker, first, count)
+    for i in range(max(count - tracker.depth, 0), count):
+        memcpy(places[i], rows[i], 2 * tracker.tap.chirps.n)
+
+
 cdef void clear_rows(Tracker* tracker) noexcept nogil:
     """Start on an empty ring, a deep one if there is memory."""
     cdef int size = 2 * tracker.tap.chirps.n
     cdef uint8_t* deep = NULL
     if tracker.rows == tracker.shallow:
-        deep = <uint8_t*>calloc(tracker.depth + DEEP_ROWS, size)
+        deep = <uint8_t*>calloc(DEEP, size)
     if deep != NULL:
-        tracker.rows, tracker.depth = deep, tracker.depth + DEEP_ROWS
+        tracker.rows, tracker.depth = deep, DEEP
     else:
         memset(tracker.rows, 0, tracker.depth * size)
 
 
 cdef void leave_deep_rows(Tracker* tracker) noexcept nogil:
-    cdef uint8_t* deep[SUMMED + MOST_WINDOWS]
-    cdef uint8_t* shallow[SUMMED + MOST_WINDOWS]
-    cdef uint8_t* memory = tracker.rows
-    cdef int i, depth = shallow_depth(tracker)
-    list_rows(deep, tracker, tracker.known - depth, depth)
-    tracker.rows, tracker.depth = tracker.shallow, depth
-    list_rows(shallow, tracker, tracker.known - depth, depth)
-    for i in range(depth):
-        memcpy(shallow[i], deep[i], 2 * tracker.tap.chirps.n)
-    free(memory)
+    cdef uint8_t* rows[SHALLOW]
+    cdef uint8_t* deep = tracker.rows
+    list_rows(rows, tracker, tracker.known - SHALLOW, SHALLOW)
+    tracker.rows, tracker.depth = tracker.shallow, SHALLOW
+    keep_rows(tracker, rows, tracker.known - SHALLOW, SHALLOW)
+    free(deep)
 
 
 cdef int rescan(Tracker* tracker, double chip) noexcept nogil:
@@ -158,46 +159,52 @@ cdef bint scan(Tracker* tracker, double horizon, Candidate* found) noexcept nogi
 
 cdef bint count_batch(Tracker* tracker, int64_t ready) noexcept nogil:
     """Count some windows before `ready`, as far as the next ripe candidate. Returns whether it could."""
-    cdef Window room
-    cdef uint8_t* rows[SUMMED + MOST_WINDOWS]
-    cdef Spectrum spectra[MOST_WINDOWS]
-    cdef bint fresh = tracker.window >= tracker.known
-    cdef int64_t end = min(ready, tracker.window + tracker.batch)
+    cdef uint8_t* rows[SHALLOW + MOST_WINDOWS]
+    cdef int64_t first = tracker.window, end = min(ready, first + tracker.batch)
+    cdef bint fresh = first >= tracker.known
     if not fresh:
         end = min(end, tracker.known)
     elif tracker.fixed:
-        end = min(end, (tracker.window & -2) + tracker.batch)
+        end = min(end, (first & -2) + tracker.batch)
         # While no candidate is waiting, it is worth waiting until the kernel's vectors are full.
         end = end if tracker.count else end & -kernel.abreast
-    if end <= tracker.window:
+    if end <= first:
         return False
-    if fresh and tracker.rows != tracker.shallow and tracker.known > tracker.rescanned + DEEP_FOR:
-        leave_deep_rows(tracker)
-    cdef int count = end - tracker.window
-    list_rows(rows, tracker, tracker.window - SUMMED + 1, SUMMED - 1 + count)
     if fresh:
-        count = make_rows(tracker, rows + SUMMED - 1, spectra, <iq*>room.values + 8, count)
-    count_rows(tracker, <const uint8_t**>rows, spectra if fresh else NULL, count)
+        count_fresh(tracker, end - first)
+    else:
+        list_rows(rows, tracker, first - SHALLOW, SHALLOW + end - first)
+        count_rows(tracker, <const uint8_t**>rows, NULL, end - first)
     return True
 
 
-cdef int make_rows(Tracker* tracker, uint8_t** rows, Spectrum* spectra, iq* bins, int most) noexcept nogil:
-    """Returns how many it has made."""
-    cdef int count = 0
+cdef void count_fresh(Tracker* tracker, int most) noexcept nogil:
+    """Make up to `most` rows, count them, and keep those that were counted."""
+    cdef Window room, floats
+    cdef uint8_t* rows[SHALLOW + MOST_WINDOWS]
+    cdef Spectrum spectra[MOST_WINDOWS]
+    cdef iq* bins = <iq*>floats.values + 8
+    cdef int64_t first = tracker.window
+    cdef int i, count = 0
+    if tracker.rows != tracker.shallow and first > tracker.rescanned + DEEP_FOR:
+        leave_deep_rows(tracker)
+    list_rows(rows, tracker, first - SHALLOW, SHALLOW)
+    for i in range(most):
+        rows[SHALLOW + i] = <uint8_t*>room.values + 2 * tracker.tap.chirps.n * i
     if tracker.fixed:
-        count = fixed_rows(rows, spectra, &tracker.tap, tracker.tables, tracker.prefilter, tracker.window,
+        count = fixed_rows(rows + SHALLOW, spectra, &tracker.tap, tracker.tables, tracker.prefilter, first,
                            most)
     if count == 0:
-        float_row(rows[0], bins, &tracker.tap, tracker.tables, tracker.window)
+        float_row(rows[SHALLOW], bins, &tracker.tap, tracker.tables, first)
         spectra[0], count = Spectrum(bins, NULL, 0), 1
-    tracker.known = tracker.window + count
-    tracker.made = max(tracker.made, tracker.known)
-    return count
+    count_rows(tracker, <const uint8_t**>rows, spectra, count)
+    keep_rows(tracker, rows + SHALLOW, first, tracker.window - first)
+    tracker.known, tracker.made = tracker.window, max(tracker.made, tracker.window)
 
 
 cdef void count_rows(Tracker* tracker, const uint8_t** rows, const Spectrum* spectra,
                      int count) noexcept nogil:
-    """`rows` starts with the SUMMED - 1 before them. Two windows at a time are searched for a high sum."""
+    """`rows` starts with the SHALLOW before them. Two windows at a time are searched for a high sum."""
     cdef View view
     cdef int i, high = 0, size = 2 * tracker.tap.chirps.n
     for i in range(count):
