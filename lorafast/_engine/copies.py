@@ -10,11 +10,11 @@ from collections.abc import Iterable
 from lorafast.packet import Packet
 
 # The same bytes at the same time are one frame, unless they are on another carrier and nearly as strong.
-_GHOST_DB = 12
-# A frame without a good CRC is believed from this SNR on. One heard with the wrong bandwidth stays below.
-_CLEAR_SNR_DB = 0.0
+_GHOST_DB, _BURIED_DB = 12, 30
+# A frame without a CRC is believed from this SNR on. One heard only in part of its band stays below.
+_CLEAR_SNR_DB = 5.0
 # In bandwidths. A channel half a bandwidth from a frame takes it for one on its own carrier.
-_SAME_CARRIER, _HALF_AWAY = 0.25, 0.55
+_SAME_CARRIER, _HALF_AWAY, _IN_REACH = 0.25, 0.55, 1.25
 # Two readings of one frame agree on its end and its carrier within this many chips and bins.
 _SAME_PLACE = 2
 
@@ -40,7 +40,7 @@ def is_checked(packet: Packet) -> bool:
 
 def is_believed(packet: Packet) -> bool:
     """Whether the frame is surely of the settings that it was decoded with."""
-    return packet.crc_ok is True or packet.snr_db >= _CLEAR_SNR_DB
+    return packet.snr_db >= _CLEAR_SNR_DB if packet.crc_ok is None else packet.crc_ok
 
 
 def is_copy(packet: Packet, first: Packet) -> bool:
@@ -49,31 +49,35 @@ def is_copy(packet: Packet, first: Packet) -> bool:
         return False
     apart_hz = abs(carrier_offset(packet) - carrier_offset(first))
     if packet.sf == first.sf and abs(packet.end_s - first.end_s) <= symbol_s(packet):
-        return _is_second_reading(packet, first, apart_hz)
+        if packet.payload == first.payload:
+            return _is_fainter(packet, first) or apart_hz < _HALF_AWAY * packet.bw_hz
+        if len(packet.payload) == len(first.payload) and _is_spoilt_reading(packet, first, apart_hz):
+            return True
     return _is_misreading(packet, first, apart_hz)
 
 
-def _is_second_reading(packet: Packet, first: Packet, apart_hz: float) -> bool:
-    bw, fainter = packet.bw_hz, packet.rssi_dbfs < first.rssi_dbfs - _GHOST_DB
-    if packet.payload == first.payload:
-        return fainter or apart_hz < _HALF_AWAY * bw
+def _is_fainter(packet: Packet, first: Packet) -> bool:
+    return packet.rssi_dbfs < first.rssi_dbfs - _GHOST_DB
+
+
+def _is_spoilt_reading(packet: Packet, first: Packet, apart_hz: float) -> bool:
+    """Of two frames of one length that end together, whether it is the other with errors."""
+    bw, fainter = packet.bw_hz, _is_fainter(packet, first)
+    near = apart_hz < _IN_REACH * bw
+    alike = 2 * sum(a == b for a, b in zip(packet.payload, first.payload, strict=True)) >= len(first.payload)
     if packet.crc_ok:
-        beside = len(packet.payload) == len(first.payload) and _SAME_CARRIER / 2 * bw < apart_hz < bw
-        return (fainter and beside and not is_checked(packet)) or _is_further_along(packet, first)
+        # The CRC is weak for the last two bytes, and weaker still after several trials.
+        in_doubt = packet.crc_trials > 1 or apart_hz > _SAME_CARRIER / 2 * bw
+        resembles = alike or not is_checked(packet)
+        return (fainter and near and in_doubt and resembles) or _is_further_along(packet, first)
     if max(abs(packet.end_s - first.end_s) * bw, apart_hz * symbol_s(packet)) < _SAME_PLACE:
         return True
-    if len(packet.payload) != len(first.payload):
-        return _is_misreading(packet, first, apart_hz)
+    failed = packet.crc_ok is False
+    if fainter and (failed or alike or (near and not is_believed(packet))):
+        return True
     # A channel that overlaps the frame's own hears a part of each chirp.
-    elsewhere = apart_hz > _SAME_CARRIER * bw or (
-        packet.crc_ok is False and packet.offset_hz != first.offset_hz
-    )
-    if elsewhere and apart_hz < (1 + _SAME_CARRIER) * bw and merit(packet) < merit(first):
-        return True
-    if fainter and apart_hz < bw and not is_believed(packet):
-        return True
-    agreeing = sum(a == b for a, b in zip(packet.payload, first.payload, strict=True))
-    return fainter and (packet.crc_ok is False or 2 * agreeing >= len(first.payload))
+    elsewhere = apart_hz > _SAME_CARRIER * bw or (failed and packet.offset_hz != first.offset_hz)
+    return elsewhere and near and merit(packet) < merit(first)
 
 
 def _is_further_along(packet: Packet, first: Packet) -> bool:
@@ -91,7 +95,10 @@ def _is_misreading(packet: Packet, first: Packet, apart_hz: float) -> bool:
         return False
     same_slope = math.isclose(packet.bw_hz / symbol_s(packet), first.bw_hz / symbol_s(first), rel_tol=0.1)
     elsewhere = packet.bw_hz != first.bw_hz or apart_hz > _SAME_CARRIER * packet.bw_hz
-    return same_slope and elsewhere and apart_hz < (packet.bw_hz + first.bw_hz) / 2
+    reach_hz = (packet.bw_hz + first.bw_hz) / 2 * (_IN_REACH if _is_fainter(packet, first) else 1)
+    # Far below a frame lie its own distortions, also close to its carrier.
+    buried = packet.rssi_dbfs < first.rssi_dbfs - _BURIED_DB
+    return same_slope and (elsewhere or buried) and apart_hz < reach_hz
 
 
 def without_copies(packets: Iterable[Packet]) -> list[Packet]:

@@ -7,7 +7,7 @@ from itertools import chain
 from typing import NamedTuple
 
 from lorafast._engine.copies import carrier_offset, is_believed, is_checked, is_copy, merit, symbol_s
-from lorafast._engine.tuned import Heard, Rejection
+from lorafast._engine.tuned import Heard
 from lorafast.channels import offset_of
 from lorafast.packet import Packet
 
@@ -47,8 +47,8 @@ def _box(heard: Heard, center: float | None) -> Box:
     if isinstance(heard, Packet):
         return Box(heard.start_s, heard.end_s, carrier_offset(heard), heard.bw_hz)
     length_s = _REJECTED_SYMBOLS * (1 << heard.sf) / heard.channel.bw
-    # The harmonics and images of a strong frame make bare preambles all over the band.
-    width = math.inf if heard.reason == "no_downchirps" else heard.channel.bw
+    # The harmonics and images of a strong frame make bare preambles and vain looks all over the band.
+    width = math.inf if heard.reason in ("no_downchirps", _REMARK) else heard.channel.bw
     return Box(heard.start_s, heard.start_s + length_s, offset_of(heard.channel, center), width)
 
 
@@ -65,8 +65,11 @@ def _rank(heard: Heard) -> tuple[int, bool, float]:
 def _yields_to(held: _Held, other: _Held) -> bool:
     if isinstance(held.heard, Packet):
         return isinstance(other.heard, Packet) and is_copy(held.heard, other.heard)
-    remarks = (isinstance(each.heard, Rejection) and each.heard.reason == _REMARK for each in (held, other))
-    return held.box.overlaps(other.box) and not any(remarks)
+    if isinstance(other.heard, Packet):
+        explains = held.heard.reason != _REMARK or other.heard.crc_ok is not False
+    else:
+        explains = (held.heard.reason == _REMARK) == (other.heard.reason == _REMARK)
+    return explains and held.box.overlaps(other.box)
 
 
 class Referee:
@@ -105,6 +108,6 @@ class Referee:
         if isinstance(heard, Packet):
             if not is_checked(heard) and waited_s < _UNCHECKED_SYMBOLS * symbol_s(heard):
                 return False
-            if heard.crc_ok is not False and is_believed(heard):
+            if is_believed(heard):
                 return True
         return waited_s > _LONGEST_WAIT_S or not self._in_flight(held.box)

@@ -27,8 +27,6 @@ cdef enum:
     UNIT = 16
     NOISE = SUMMED * UNIT
     MOST_PIECES = 4
-    # Totals start this far below their top bit, which thus flags those over the threshold.
-    FLAG = 0x8000
     # Half bins that are tested at one go, and the room at each end of the sums.
     STRETCH = 256
     MARGIN = 32
@@ -80,6 +78,7 @@ cdef class Lookout:
     cdef uint8_t* parts
     cdef uint8_t* rows[2]  # by polarity: a ring of the latest windows' powers at every half bin
     cdef int row_at
+    cdef int* high_stretches
     cdef Watch watches[2][2]
     cdef int64_t window
     cdef list sightings
@@ -96,6 +95,7 @@ cdef class Lookout:
         self.row_count, self.watch_count = SUMMED * max([each[0] for each in watches]) + 1, len(watches)
         for piece in range(MOST_PIECES + 1):
             self.shifts[piece] = round(piece * self.climb)
+        self.high_stretches = <int*>self.arena.zeros((self.size // STRETCH + 1) * sizeof(int))
         for inverted in polarities:
             self.rows[<bint>inverted] = <uint8_t*>self.arena.zeros(<Py_ssize_t>self.row_count * self.size)
             for index, (pieces, threshold, rest) in enumerate(watches):
@@ -119,10 +119,10 @@ cdef class Lookout:
 
     cdef int start_watch(self, Watch* watch, int pieces, int threshold, int64_t rest) except -1:
         watch.pieces, watch.threshold, watch.rest = pieces, threshold, rest
-        cdef Py_ssize_t cells = self.cell_of(watch, self.size) + 1, room = self.size + 2 * MARGIN
+        cdef Py_ssize_t cells = self.cell_of(watch, self.size) + 1, lead = self.shifts[pieces - 1] + MARGIN
         watch.silent_until = <int64_t*>self.arena.zeros(cells * sizeof(int64_t))
         for piece in range(pieces):
-            watch.sums[piece] = <uint16_t*>self.arena.zeros(room * sizeof(uint16_t)) + MARGIN
+            watch.sums[piece] = <uint16_t*>self.arena.zeros((lead + self.size + MARGIN) * 2) + lead
         return 0
 
     def scan(self):
@@ -188,21 +188,34 @@ cdef class Lookout:
         """Take the latest row into the sums, and try each climb that ends in it."""
         cdef Watch* watch = &self.watches[inverted][index]
         cdef const uint16_t* steps[MOST_PIECES]
-        cdef int piece, place, count, here, pieces = watch.pieces
-        cdef int first = self.shifts[pieces - 1], end = self.size
-        kernel.slide(self.sums(watch, 0), self.row(inverted, 0), self.row(inverted, SUMMED * pieces), end)
+        cdef const uint16_t* earlier[MOST_PIECES - 1]
+        cdef const uint8_t* added = self.row(inverted, 0)
+        cdef const uint8_t* removed = self.row(inverted, SUMMED * watch.pieces)
+        cdef uint16_t* sums = self.sums(watch, 0)
+        cdef int piece, first = 0, count, high = 0, pieces = watch.pieces
         for piece in range(pieces):
             steps[piece] = self.sums(watch, piece) - self.shifts[piece]
-        while first < end:
-            count = min(STRETCH, end - first)
-            if any_above(steps, pieces, first, count, watch.threshold):
-                for place in range(first, first + count):
-                    here = total(steps, pieces, place)
-                    if (here >= watch.threshold and here >= total(steps, pieces, place - 1)
-                            and here > total(steps, pieces, place + 1)
-                            and self.stands_out(watch, place) and self.lasts(inverted, pieces, place, here)):
-                        self.report(inverted, index, self.carrier(watch, place))
+        while first < self.size:
+            count = min(STRETCH, self.size - first)
+            for piece in range(1, pieces):
+                earlier[piece - 1] = steps[piece] + first
+            if <int>kernel.slide_along(sums + first, added + first, removed + first, earlier, pieces - 1,
+                                       count) >= watch.threshold:
+                self.high_stretches[high] = first
+                high += 1
             first += count
+        for count in range(high):
+            self.look_closely(inverted, index, steps, self.high_stretches[count])
+
+    cdef void look_closely(self, int inverted, int index, const uint16_t** steps, int first) noexcept nogil:
+        cdef const Watch* watch = &self.watches[inverted][index]
+        cdef int place, here, pieces = watch.pieces
+        for place in range(max(first, self.shifts[pieces - 1]), min(first + STRETCH, self.size)):
+            here = total(steps, pieces, place)
+            if (here >= watch.threshold and here >= total(steps, pieces, place - 1)
+                    and here > total(steps, pieces, place + 1)
+                    and self.stands_out(watch, place) and self.lasts(inverted, pieces, place, here)):
+                self.report(inverted, index, self.carrier(watch, place))
 
     cdef bint stands_out(self, const Watch* watch, int place) noexcept nogil:
         """Whether each piece is a narrow peak that is gone half a symbol later.
@@ -273,22 +286,3 @@ cdef inline int total(const uint16_t** steps, int pieces, int place) noexcept no
 
 cdef inline float mean_of_five(const uint16_t* middle) noexcept nogil:
     return (middle[-4] + middle[-2] + middle[0] + middle[2] + middle[4]) / 5.0
-
-
-cdef inline bint any_above(const uint16_t** steps, int pieces, int first, Py_ssize_t count,
-                           int threshold) noexcept nogil:
-    """Written so that the compiler makes vectors of it."""
-    cdef const uint16_t* a = steps[0] + first
-    cdef const uint16_t* b = steps[1] + first
-    cdef const uint16_t* c
-    cdef const uint16_t* d
-    cdef uint16_t flags = 0, bias = FLAG - threshold
-    cdef Py_ssize_t i
-    if pieces == 2:
-        for i in range(count):
-            flags |= <uint16_t>(a[i] + b[i] + bias)
-    else:
-        c, d = steps[2] + first, steps[3] + first
-        for i in range(count):
-            flags |= <uint16_t>(a[i] + b[i] + c[i] + d[i] + bias)
-    return flags & FLAG
