@@ -10,7 +10,8 @@ from ..dsp cimport power
 from ..fft cimport plan_fftw, transform
 from ..history cimport FIXED_LEAD, RUN, Span, look_up, oldest
 from ..kernels cimport FIXED_PAIRS, MAX_ABREAST, MAX_CHIPS, Look, Window, kernel, lf_fixed_bin
-from .prefilter cimport APART, LAG, Workspace, fill_block, filtered_at, forget_changes, place_of, taps
+from .prefilter cimport (APART, LAG, Workspace, energies_at, fill_block, filtered_at, forget_changes,
+                         place_of, taps)
 
 import os
 
@@ -71,29 +72,34 @@ cdef const Tables* tables_of(int sf) except NULL:
     return &by_sf[sf]
 
 
-cdef inline bint set_gains(int16_t* gains, const Tables* tables, Prefilter* prefilter,
-                           int64_t window) noexcept nogil:
-    """Have the window filtered, and bring it to the usual energy. Returns whether that needs no gain."""
+cdef inline float filtered_energy(Prefilter* prefilter, int64_t window, int n) noexcept nogil:
+    """Have the window filtered, if it is not yet."""
     cdef Workspace* workspace = prefilter.workspace
-    cdef int n = tables.search.chips, bits = prefilter.block_bits, late = window & 1
-    cdef int i, cell, blocks = max(n >> bits, 1), cells = min(n, 1 << bits) >> prefilter.cell_bits
-    cdef int64_t chip = window * n, block = chip >> bits
+    cdef int bits = prefilter.block_bits
+    cdef int i, cell, cells = min(n, 1 << bits) >> prefilter.cell_bits
+    cdef int64_t block = (window * n) >> bits
     cdef int place = place_of(prefilter, block)
-    cdef int first_cell = (chip & (prefilter.size - 1)) >> prefilter.cell_bits
-    cdef const float* energies = &workspace.energies[late][first_cell]
-    cdef const float* units = &workspace.units[late][place]
-    cdef float part, gain, energy = 0
+    cdef const float* energies = energies_at(prefilter, window * n, window & 1)
+    cdef float part, energy = 0
     # What was filtered before the history forgot it must not count, or the input's cuts would matter.
     cdef bint fading = (block << bits) - FIXED_LEAD < oldest(prefilter.history)
-    for i in range(blocks):
-        if fading or workspace.blocks[late][place + i] != block + i:
-            fill_block(prefilter, block + i, late)
-        part = 0
-        for cell in range(cells):
+    for i in range(max(n >> bits, 1)):
+        if fading or workspace.blocks[place + i] != block + i:
+            fill_block(prefilter, block + i)
+        part = energies[i * cells]
+        for cell in range(1, cells):
             part += energies[i * cells + cell]
-        energy += part * units[i] * units[i]
-    cdef float scale = (1 << 15) * tables.amplitude * sqrtf(n / energy) if energy > 1e-30 else 0
-    for i in range(blocks):
+        energy += part * workspace.units[place + i] * workspace.units[place + i]
+    return energy
+
+
+cdef inline bint set_gains(int16_t* gains, const Prefilter* prefilter, int64_t chip, int n,
+                           float scale) noexcept nogil:
+    """Returns whether all are below 1."""
+    cdef const float* units = &prefilter.workspace.units[place_of(prefilter, chip >> prefilter.block_bits)]
+    cdef float gain
+    cdef int i
+    for i in range(max(n >> prefilter.block_bits, 1)):
         gain = scale * units[i] + <float>0.5
         if not gain < 1 << 15:
             return False
@@ -111,9 +117,16 @@ cdef int fixed_rows(uint8_t** rows, Spectrum* spectra, const Tap* tap, const Tab
     cdef int16_t gains[MOST_WINDOWS][MOST_RUNS]
     cdef const int16_t* chips
     cdef int i, n = tables.search.chips, skipped = first & 1, swap = APART if tap.inverted else 0
+    cdef float scales[MOST_WINDOWS]
+    cdef float wanted = (1 << 15) * tables.amplitude * sqrtf(n)
     forget_changes(prefilter)
+    # Loops of their own let the slow roots and divisions overlap.
     for i in range(count):
-        if not set_gains(gains[i], tables, prefilter, first + i):
+        scales[i] = filtered_energy(prefilter, first + i, n)
+    for i in range(count):
+        scales[i] = wanted / sqrtf(scales[i] + <float>1e-36)
+    for i in range(count):
+        if not set_gains(gains[i], prefilter, (first + i) * n, n, scales[i]):
             count = i
             break
         chips = filtered_at(prefilter, (first + i) * n, (first + i) & 1)

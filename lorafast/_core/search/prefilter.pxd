@@ -13,10 +13,10 @@ cdef enum:
 
 
 cdef struct Workspace:
-    # What all lanes of a thread use in turn. The first four are rings, for whole chips and for late ones.
-    int64_t blocks[2][MOST_CELLS]  # which block each place holds
-    float units[2][MOST_CELLS]  # by block: what a 1 stands for
-    float energies[2][MOST_CELLS]  # by cell, in those units
+    # What all lanes of a thread use in turn. All but the spectra are rings.
+    int64_t blocks[MOST_CELLS]  # which block each place holds
+    float units[MOST_CELLS]  # by block: what a 1 stands for
+    float energies[2][MOST_CELLS]  # for whole chips and late ones: by cell, in those units
     int16_t planes[4 * APART + FIXED_STEP]
     int16_t spectra[2 * MOST_CHIPS + MAX_CHIPS + FIXED_STEP]
 
@@ -26,7 +26,7 @@ cdef struct Prefilter:
     Workspace* workspace
     int16_t* planes
     int16_t* spectra
-    bint shared  # by several spreading factors
+    int only_sf  # 0 if all chips are filtered both ways
     int size  # chips in the rings
     int block_bits, cell_bits  # of the chips that share a scale, and of those whose energy is summed
 
@@ -36,7 +36,7 @@ cdef float taps[FIXED_PAIRS]
 cdef void init_prefilter(Prefilter* prefilter, History* history, int least_sf, int most_sf) noexcept
 cdef void move_in(Prefilter* prefilter, Workspace* workspace) noexcept nogil
 cdef void forget_changes(Prefilter* prefilter) noexcept nogil
-cdef void fill_block(Prefilter* prefilter, int64_t block, bint late) noexcept nogil
+cdef void fill_block(Prefilter* prefilter, int64_t block) noexcept nogil
 
 
 cdef inline int place_of(const Prefilter* prefilter, int64_t block) noexcept nogil:
@@ -46,3 +46,7 @@ cdef inline int place_of(const Prefilter* prefilter, int64_t block) noexcept nog
 cdef inline int16_t* filtered_at(const Prefilter* prefilter, int64_t chip, bint late) noexcept nogil:
     """The real parts. The imaginary ones lie APART further on."""
     return prefilter.planes + 2 * late * APART + (chip & (prefilter.size - 1))
+
+
+cdef inline float* energies_at(const Prefilter* prefilter, int64_t chip, bint late) noexcept nogil:
+    return &prefilter.workspace.energies[late][(chip & (prefilter.size - 1)) >> prefilter.cell_bits]

@@ -1,7 +1,7 @@
 """The trackers' channel filter: from two samples per chip to one, on whole chips or half a chip late.
 
-A block is filtered when the first tracker asks for it, and then serves all spreading factors and polarities.
-The results are only a cache, so they lie in a workspace that a lane borrows while it is fed.
+A block, which is one hop, is filtered when the first tracker asks for it, and then serves all spreading
+factors and polarities. The results are only a cache, so they lie in a workspace that a lane borrows.
 """
 
 from libc.string cimport memset
@@ -13,7 +13,8 @@ from ..filters import halfband_taps
 
 cdef enum:
     LEAST_SIZE = 4096
-    LEAST_BLOCK_BITS = 6
+    # Shorter windows are not worth a call each.
+    LEAST_SF_BY_TURNS = 6
 
 cdef int16_t fixed_taps[FIXED_PAIRS]
 taps[:] = halfband_taps(FIXED_PAIRS, 3.0)
@@ -24,10 +25,8 @@ cdef void init_prefilter(Prefilter* prefilter, History* history, int least_sf, i
     memset(prefilter, 0, sizeof(Prefilter))
     prefilter.history = history
     prefilter.size = max(max(kernel.abreast, 2) << most_sf, LEAST_SIZE)
-    # A single spreading factor wants only every other window late.
-    prefilter.shared = least_sf < most_sf
-    prefilter.block_bits = history.hop_bits if prefilter.shared else min(
-        max(most_sf, LEAST_BLOCK_BITS), history.hop_bits)
+    prefilter.only_sf = most_sf if least_sf == most_sf >= LEAST_SF_BY_TURNS else 0
+    prefilter.block_bits = history.hop_bits
     prefilter.cell_bits = min(least_sf, prefilter.block_bits)
 
 
@@ -36,11 +35,9 @@ cdef inline int16_t* aligned(int16_t* values) noexcept nogil:
 
 
 cdef void move_in(Prefilter* prefilter, Workspace* workspace) noexcept nogil:
-    cdef int late
     prefilter.workspace = workspace
     prefilter.planes, prefilter.spectra = aligned(workspace.planes), aligned(workspace.spectra)
-    for late in range(2):
-        memset(workspace.blocks[late], -1, (prefilter.size >> prefilter.block_bits) * sizeof(int64_t))
+    memset(workspace.blocks, -1, (prefilter.size >> prefilter.block_bits) * sizeof(int64_t))
 
 
 cdef void forget_changes(Prefilter* prefilter) noexcept nogil:
@@ -49,31 +46,38 @@ cdef void forget_changes(Prefilter* prefilter) noexcept nogil:
     cdef int64_t* held
     cdef int64_t first = history.changed_from >> prefilter.block_bits
     cdef int64_t last = (history.changed_to + FIXED_LEAD - 1) >> prefilter.block_bits
-    cdef int i, late
+    cdef int i
     if history.changed_from >= history.changed_to:
         return
     for i in range(min(last - first + 1, prefilter.size >> prefilter.block_bits)):
-        for late in range(2):
-            held = &prefilter.workspace.blocks[late][place_of(prefilter, first + i)]
-            if first <= held[0] <= last:
-                held[0] = -1
+        held = &prefilter.workspace.blocks[place_of(prefilter, first + i)]
+        if first <= held[0] <= last:
+            held[0] = -1
     history.changed_from = history.changed_to
 
 
-cdef void fill_block(Prefilter* prefilter, int64_t block, bint late) noexcept nogil:
-    """Filter a block, late or not, and the other way too if other trackers will want that."""
+cdef void fill_block(Prefilter* prefilter, int64_t block) noexcept nogil:
+    """Filter a hop both ways; for a single spreading factor, each window in the way that it needs."""
     cdef Window room
-    cdef Workspace* workspace = prefilter.workspace
-    cdef int16_t* even = <int16_t*>room.values + FIXED_STEP - LAG
-    cdef int16_t* odd = even + 2 * PLANE
-    cdef int way, chips = 1 << prefilter.block_bits, place = place_of(prefilter, block)
+    cdef int place = place_of(prefilter, block), hop = prefilter.history.hop, done = 0
+    cdef int run = min(1 << prefilter.only_sf, hop)
+    cdef int16_t* planes = <int16_t*>room.values
     cdef int64_t first = block << prefilter.block_bits
-    cdef float unit = look_up_fixed(<int16_t*>room.values, prefilter.history, first, chips)
-    for way in range(2):
-        if way == late or prefilter.shared:
-            kernel.fixed_halfband(
-                filtered_at(prefilter, first, way), APART,
-                &workspace.energies[way][place << (prefilter.block_bits - prefilter.cell_bits)],
-                odd if way else even, even + 1 if way else odd, PLANE, fixed_taps, 1 << prefilter.cell_bits,
-                chips)
-            workspace.blocks[way][place], workspace.units[way][place] = block, unit
+    prefilter.workspace.blocks[place] = block
+    prefilter.workspace.units[place] = look_up_fixed(planes, prefilter.history, first, hop)
+    if not prefilter.only_sf:
+        filter_run(prefilter, planes, first, hop, False)
+        filter_run(prefilter, planes, first, hop, True)
+        return
+    while done < hop:
+        filter_run(prefilter, planes + done, first + done, run, (first + done) >> prefilter.only_sf & 1)
+        done += run
+
+
+cdef inline void filter_run(Prefilter* prefilter, const int16_t* planes, int64_t first, int chips,
+                            bint late) noexcept nogil:
+    cdef const int16_t* even = planes + FIXED_STEP - LAG
+    cdef const int16_t* odd = even + 2 * PLANE
+    kernel.fixed_halfband(filtered_at(prefilter, first, late), APART, energies_at(prefilter, first, late),
+                          odd if late else even, even + 1 if late else odd, PLANE, fixed_taps,
+                          1 << prefilter.cell_bits, chips)
