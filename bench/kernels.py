@@ -11,6 +11,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import fft as scipy_fft
 from scipy import signal
 
 from bench import plain_ways, workloads
@@ -20,7 +21,7 @@ from bench.options import Options
 from bench.results import LOWER, Column, Table
 from bench.scenes import Samples
 from bench.timing import best_seconds
-from lorafast import Phy, stages
+from lorafast import Phy, Receiver, stages
 from lorafast._core import chirp, kernels, probes
 from lorafast._core.frame import delay
 from lorafast._core.search import powers
@@ -46,7 +47,7 @@ class Kernel(NamedTuple):
     name: str
     samples: int
     own: Job
-    plain: Job
+    plain: Job | None
     work: Work | None
     fftw: Job | None = None
     """The same step with FFTW's transform."""
@@ -68,7 +69,7 @@ def _fft_operations(size: int) -> float:
 def fft(size: int) -> Kernel:
     count = max(CHIPS // size, 1)
     own, fftw = (partial(probes.Transform(size, by_fftw).repeat, count) for by_fftw in (False, True))
-    plain = partial(plain_ways.fft.fft, _noise(count * size).reshape(count, size))
+    plain = partial(scipy_fft.fft, _noise(count * size).reshape(count, size))
     return Kernel(f"FFT of {size:,}", count * size, own, plain, Work(_fft_operations(size), 2 * SAMPLE), fftw)
 
 
@@ -107,6 +108,15 @@ def tracker(sf: int) -> Kernel:
     # Per chip: the filter's 26, the dechirp, the transform, and 14 for powers and 16 for sums at two places.
     work = Work(26 + PRODUCT + _fft_operations(1 << sf) + 14 + 16, 2 * SAMPLE, bits=16)
     return Kernel(f"Tracker, SF{sf}", chips, partial(search, None), plain, work, partial(search, "fftw"))
+
+
+def quiet_channel() -> Kernel:
+    """All that a channel costs behind its front end, for each of its six trackers."""
+    samples, sfs, jobs = _noise(8 * CHIPS), workloads.LORAWAN_SFS, []
+    for form in ("fftw", None):
+        powers.use(form)
+        jobs.append(partial(Receiver(2 * BW, channels=workloads.grid(1, 0, sfs), threads=1).feed, samples))
+    return Kernel("Each of six trackers, SF7 to SF12", 4 * CHIPS * len(sfs), jobs[1], None, None, jobs[0])
 
 
 def cascade(rate: float, offset: float) -> Kernel:
@@ -158,6 +168,7 @@ def modulator(sf: int = 7, oversampling: int = 8) -> Kernel:
 
 def every_kernel() -> Iterator[Kernel]:
     yield from map(tracker, (5, 7, 9, 12))
+    yield quiet_channel()
     yield from map(fft, (128, 512, 4096, 26624))
     yield from (dechirp(7), dechirp(12), rctsl(7), rctsl(12), fractional_delay())
     yield from (cascade(1e6, 0), cascade(1e6, 200e3), filter_bank(2e6, 8), filter_bank(16e6, 64))

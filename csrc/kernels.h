@@ -146,10 +146,8 @@ typedef struct {
     /* Powers at every half bin, times `scale`, rounded and cut off at 255. Reads bins -1 to n + 1.
      * The half bin after k is in[k] - in[k + 1] + (in[k - 1] - in[k + 2]) / 3, scaled to the same noise. */
     void (*quantise)(uint8_t *out, const lf_iq *in, float scale, ptrdiff_t n);
-    /* sums += added - removed, on n values. Returns the bitwise or of the sums. */
-    unsigned (*slide)(uint16_t *sums, const uint8_t *added, const uint8_t *removed, ptrdiff_t n);
-    /* The same, but returns the highest of sums[i] plus the i-th values of `count` other rows, 1 or 3. Those totals
-     * stay below 2^15. */
+    /* sums += added - removed, on n values. Returns the highest of sums[i] plus the i-th values of `count` other rows,
+     * 1 or 3. Those totals stay below 2^15. */
     unsigned (*slide_along)(uint16_t *sums, const uint8_t *added, const uint8_t *removed,
                             const uint16_t *const *others, int count, ptrdiff_t n);
     void (*rate_bins)(float *out, const lf_iq *in, const lf_metric *metric, ptrdiff_t n);

@@ -1,15 +1,5 @@
 /* Kernels that compilers vectorise well by themselves, and the table. Each form includes this last. */
 
-static unsigned slide(uint16_t *__restrict sums, const uint8_t *__restrict added,
-                      const uint8_t *__restrict removed, ptrdiff_t n) {
-    uint16_t any = 0;
-    for (ptrdiff_t i = 0; i < n; i++) {
-        sums[i] = (uint16_t)(sums[i] + added[i] - removed[i]);
-        any |= sums[i];
-    }
-    return any;
-}
-
 static unsigned slide_along(uint16_t *__restrict sums, const uint8_t *__restrict added,
                             const uint8_t *__restrict removed, const uint16_t *const *others, int count, ptrdiff_t n) {
     const uint16_t *const a = others[0], *const b = others[count / 2], *const c = others[count - 1];
@@ -32,6 +22,6 @@ static void unfix(float *__restrict out, const int16_t *__restrict planes, ptrdi
 }
 
 const lf_kernels TABLE = {NAME, G, load, split, halfband, resample, interpolate, multiply, mix, add_mixed,
-                          fold, plan_fft, level, peak, quantise, slide, slide_along, rate_bins, oscillate,
+                          fold, plan_fft, level, peak, quantise, slide_along, rate_bins, oscillate,
                           pack, unpack, widen, extent, fix, fixed_halfband, power_rows, find_sum,
                           fold_bins, fixed_inverse, fixed_level, fixed_pack, unfix};

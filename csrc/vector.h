@@ -125,8 +125,26 @@ static void resample(float *out, const float *in, const float *table, int taps, 
     }
 }
 
-static void interpolate(float *out, const float *even, const float *odd, const float *taps, ptrdiff_t n) {
+/* Returns how many floats it has made. */
+static inline ptrdiff_t with_real_taps(float *out, const float *even, const float *odd, const float *taps, ptrdiff_t n) {
     ptrdiff_t i = 0;
+    for (; i + 8 * W <= 2 * n; i += 8 * W) {
+        vec sum[8];
+        UNROLLED for (int j = 0; j < 8; j++) sum[j] = vset(0);
+        for (int k = 0; k < 2 * LF_CHIP_TAPS; k++) {
+            const float *in = (k & 1 ? odd : even) + i + (k & ~1);
+            UNROLLED for (int j = 0; j < 8; j++) sum[j] = vfma(vset(taps[2 * k]), vload(in + j * W), sum[j]);
+        }
+        UNROLLED for (int j = 0; j < 8; j++) vstore(out + i + j * W, sum[j]);
+    }
+    return i;
+}
+
+static void interpolate(float *out, const float *even, const float *odd, const float *taps, ptrdiff_t n) {
+    /* The first look at a candidate assumes no carrier offset, and most candidates get no other. */
+    int real = 0;
+    while (real < 2 * LF_CHIP_TAPS && taps[2 * real + 1] == 0) real++;
+    ptrdiff_t i = real == 2 * LF_CHIP_TAPS ? with_real_taps(out, even, odd, taps, n) : 0;
     for (; i + 4 * W <= 2 * n; i += 4 * W) {
         vec re[4], im[4];
         for (int j = 0; j < 4; j++) re[j] = im[j] = vset(0);

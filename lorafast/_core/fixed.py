@@ -1,10 +1,12 @@
 """Tables for the kernels that work in 16-bit integers. csrc/kernels.h describes their layout."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 
-def fractions(values: NDArray[np.complex128]) -> NDArray[np.int16]:
+def fractions(values: NDArray[np.inexact[Any]]) -> NDArray[np.int16]:
     """The real parts and then the imaginary ones, in units of 2^-15."""
     parts = np.array([values.real, values.imag]) * (1 << 15)
     return np.clip(np.rint(parts), -32767, 32767).astype(np.int16)

@@ -69,8 +69,6 @@ cdef extern from "kernels.h" nogil:
         float level(float* highest, const void* source, Py_ssize_t n) noexcept nogil
         Py_ssize_t peak(float* highest, const void* source, Py_ssize_t n) noexcept nogil
         void quantise(uint8_t* out, const void* source, float scale, Py_ssize_t n) noexcept nogil
-        unsigned slide(uint16_t* sums, const uint8_t* added, const uint8_t* removed,
-                       Py_ssize_t n) noexcept nogil
         unsigned slide_along(uint16_t* sums, const uint8_t* added, const uint8_t* removed,
                              const uint16_t** others, int count, Py_ssize_t n) noexcept nogil
         void rate_bins(float* out, const void* source, const Metric* metric, Py_ssize_t n) noexcept nogil

@@ -158,8 +158,9 @@ static void resample(const lf_kernels *form, ptrdiff_t n) {
 
 static void interpolate(const lf_kernels *form, ptrdiff_t n) {
     const float *even = floats(2 * (n + LF_CHIP_TAPS - 1)), *odd = floats(2 * (n + LF_CHIP_TAPS - 1));
-    const float *taps = floats(4 * LF_CHIP_TAPS);
-    float *out = floats(2 * n);
+    float *taps = floats(4 * LF_CHIP_TAPS), *out = floats(2 * n);
+    /* Real taps take a shorter way, and those that are all but real must not. */
+    for (int k = draw() % 3 * (draw() % 2 ? 1 : 2 * LF_CHIP_TAPS); k < 2 * LF_CHIP_TAPS; k++) taps[2 * k + 1] = 0;
     form->interpolate(out, even, odd, taps, n);
     record_floats(out, 2 * n, rounding(4 * LF_CHIP_TAPS));
 }
@@ -272,15 +273,6 @@ static void quantise(const lf_kernels *form, ptrdiff_t n) {
         /* Only a value that lies on a half may round the other way. */
         record(sum, 2);
     }
-}
-
-static void slide(const lf_kernels *form, ptrdiff_t n) {
-    uint16_t *sums = take(n, sizeof *sums);
-    const uint8_t *added = integers(n, 1), *removed = integers(n, 1);
-    for (ptrdiff_t i = 0; i < n; i++) sums[i] = (uint16_t)(255 + draw() % 255);
-    if (n) sums[draw() % n] += 0x8000;
-    record(form->slide(sums, added, removed, n), 0);
-    for (ptrdiff_t i = 0; i < n; i++) record(sums[i], 0);
 }
 
 static void rate_bins(const lf_kernels *form, ptrdiff_t n) {
@@ -453,12 +445,12 @@ typedef struct {
 
 #define CASE(kernel) {#kernel, kernel}
 static const Case CASES[] = {
-    CASE(load),     CASE(split), CASE(halfband),  CASE(resample),  CASE(interpolate), CASE(multiply),
-    CASE(mix),      CASE(fold),  CASE(add_mixed), CASE(level),       CASE(peak),
-    CASE(quantise), CASE(slide), CASE(rate_bins), CASE(oscillate), CASE(plan_fft),
-    CASE(pack), CASE(unpack), CASE(widen), CASE(extent), CASE(fix), CASE(fixed_halfband), CASE(power_rows),
-    CASE(find_sum), CASE(slide_along), CASE(fold_bins), CASE(fixed_inverse), CASE(fixed_level), CASE(fixed_pack),
-    CASE(unfix),
+    CASE(load),        CASE(split),     CASE(halfband),      CASE(resample),       CASE(interpolate),
+    CASE(multiply),    CASE(mix),       CASE(add_mixed),     CASE(fold),           CASE(plan_fft),
+    CASE(level),       CASE(peak),      CASE(quantise),      CASE(slide_along),    CASE(rate_bins),
+    CASE(oscillate),   CASE(pack),      CASE(unpack),        CASE(widen),          CASE(extent),
+    CASE(fix),         CASE(find_sum),  CASE(power_rows),    CASE(fixed_halfband), CASE(fold_bins),
+    CASE(fixed_level), CASE(fixed_pack), CASE(fixed_inverse), CASE(unfix),
 };
 _Static_assert(sizeof(lf_kernels) == (2 + COUNT(CASES)) * sizeof(void *), "each kernel needs a case");
 
