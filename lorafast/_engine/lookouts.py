@@ -21,8 +21,10 @@ _SPLIT_COST = 1.8
 _LEAST_BINS = 600
 # Thresholds, in standard deviations of a normal value. They grow with SF, as a false alarm's cost does,
 # and as the energy of the faintest symbols that decode does.
-_DEVIATIONS, _DEVIATIONS_PER_SF = 4.6, 0.11
-REST_SYMBOLS = 4
+_DEVIATIONS, _DEVIATIONS_PER_SF = 4.85, 0.08
+# Above this rate they grow too, so that false alarms come no more often.
+_USUAL_RATE = 2.4e6
+_REST_SYMBOLS, _LEAST_REST_S = 4, 2e-3
 
 
 class Kind(NamedTuple):
@@ -41,6 +43,13 @@ class Sighting(NamedTuple):
     inverted: bool
     carrier_hz: float
     """From the centre of the samples; true within a fifth of the bandwidth."""
+    merit: float
+    """How many times the threshold it reached."""
+
+
+def rest_s(kind: Kind) -> float:
+    """While a preamble lasts, it is reported again after this long."""
+    return max(_REST_SYMBOLS * kind.symbol_s, _LEAST_REST_S)
 
 
 def sharing_windows(kinds: Iterable[Kind]) -> Iterator[tuple[Kind, ...]]:
@@ -54,9 +63,10 @@ def sharing_windows(kinds: Iterable[Kind]) -> Iterator[tuple[Kind, ...]]:
         yield (kind, twin) if twin else (kind,)
 
 
-def _threshold(cells: int, sf: int) -> float:
+def _threshold(cells: int, sf: int, rate: float) -> float:
     """Wilson and Hilferty's quantile of a sum of that many noise powers."""
-    deviations, variance = _DEVIATIONS + _DEVIATIONS_PER_SF * (sf - MIN_SF), 1 / (9 * cells)
+    usual, variance = _DEVIATIONS + _DEVIATIONS_PER_SF * (sf - MIN_SF), 1 / (9 * cells)
+    deviations = math.sqrt(usual**2 + 2 * math.log(max(rate / _USUAL_RATE, 1)))
     return cells * (1 - variance + deviations * math.sqrt(variance)) ** 3
 
 
@@ -90,10 +100,7 @@ def _fast_size(size: float) -> int:
 
 
 class Lookouts:
-    """`sought` lists the kinds, each with whether it is inverted. A scan covers at most `batch` new samples.
-
-    While a preamble lasts it is reported every REST_SYMBOLS, or every `step` samples if that is longer.
-    """
+    """`sought` lists the kinds, each with whether it is inverted. A scan takes at most `batch` samples."""
 
     def __init__(self, sought: Collection[tuple[Kind, bool]], rate: float, step: int, batch: int) -> None:
         self._rate, self._step, self._position = rate, step, 0
@@ -123,9 +130,8 @@ class Lookouts:
         self, kinds: tuple[Kind, ...], polarities: list[bool], chips: int, bands: SubBands, rate: float
     ) -> Lookout:
         window_s, slope = kinds[0].symbol_s / 2, kinds[0].bw / kinds[0].symbol_s
-        step_windows = int(self._step / self._rate / window_s)
         watches = [
-            (pieces, _threshold(SUMMED_SYMBOLS * pieces, kind.sf), max(REST_SYMBOLS * pieces, step_windows))
+            (pieces, _threshold(SUMMED_SYMBOLS * pieces, kind.sf, self._rate), int(rest_s(kind) / window_s))
             for pieces, kind in zip((2, 4), kinds, strict=False)
         ]
         return Lookout(bands, chips, window_s * rate, slope / rate**2, watches, polarities)
@@ -140,8 +146,8 @@ class Lookouts:
 
         def look(each: tuple[tuple[Kind, ...], Lookout]) -> None:
             kinds, lookout = each
-            for position, index, inverted, cycles in lookout.scan():
-                seen.append(Sighting(min(position, end), kinds[index], inverted, cycles * self._rate))
+            for position, index, inverted, cycles, merit in lookout.scan():
+                seen.append(Sighting(min(position, end), kinds[index], inverted, cycles * self._rate, merit))
 
         workers.each(look, self._lookouts)
         return sorted(seen)

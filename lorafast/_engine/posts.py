@@ -106,6 +106,8 @@ class FoundPost(Post):
         setup = replace(site.setup, center=None, channels=tuple(placed))
         super().__init__(site, setup, first, ppm, limited if self._loud else site.past)
         self.carrier_hz, self._first = carrier_hz, first
+        self.merit = math.inf
+        """Of its best sighting."""
         self.box = Box(site.seconds(first), math.inf, carrier_hz + site.lowered_hz(site.ppm), bw)
 
     def advance(self, end: int) -> list[Heard]:

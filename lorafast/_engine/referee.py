@@ -72,11 +72,21 @@ def _yields_to(held: _Held, other: _Held) -> bool:
     return explains and held.box.overlaps(other.box)
 
 
-class Referee:
-    """`in_flight` says whether some post is reading a frame in a box."""
+def _is_ripe(held: _Held, now_s: float, in_flight: Callable[[Box], bool]) -> bool:
+    heard, waited_s = held.heard, now_s - held.since_s
+    if waited_s <= 0:
+        return False
+    if isinstance(heard, Packet):
+        if not is_checked(heard) and waited_s < _UNCHECKED_SYMBOLS * symbol_s(heard):
+            return False
+        if is_believed(heard):
+            return True
+    return waited_s > _LONGEST_WAIT_S or not in_flight(held.box)
 
-    def __init__(self, center: float | None, in_flight: Callable[[Box], bool]) -> None:
-        self._center, self._in_flight = center, in_flight
+
+class Referee:
+    def __init__(self, center: float | None) -> None:
+        self._center = center
         self._held: list[_Held] = []
         self._given: deque[_Held] = deque(maxlen=_REMEMBERED)
         self._dropped: deque[_Held] = deque(maxlen=_REMEMBERED // 8)
@@ -84,11 +94,14 @@ class Referee:
     def hold(self, heard: list[Heard], now_s: float) -> None:
         self._held += (_Held(each, _box(each, self._center), now_s) for each in heard)
 
-    def release(self, now_s: float = math.inf) -> list[Heard]:
-        """What has waited long enough and is no copy. Everything waits until the next call at least."""
+    def release(self, now_s: float, in_flight: Callable[[Box], bool]) -> list[Heard]:
+        """What has waited long enough and is no copy. Everything waits until the next call at least.
+
+        `in_flight` says whether some post is reading a frame in a box.
+        """
         waiting, kept = list[_Held](), list[_Held]()
         for held in sorted(self._held, key=lambda held: _rank(held.heard), reverse=True):
-            if not self._is_ripe(held, now_s):
+            if not _is_ripe(held, now_s, in_flight):
                 waiting.append(held)
                 continue
             # An image that was dropped has copies of its own.
@@ -100,14 +113,3 @@ class Referee:
                 self._dropped.append(held)
         self._held = waiting
         return [held.heard for held in sorted(kept, key=lambda held: held.box.end_s)]
-
-    def _is_ripe(self, held: _Held, now_s: float) -> bool:
-        heard, waited_s = held.heard, now_s - held.since_s
-        if waited_s <= 0:
-            return False
-        if isinstance(heard, Packet):
-            if not is_checked(heard) and waited_s < _UNCHECKED_SYMBOLS * symbol_s(heard):
-                return False
-            if is_believed(heard):
-                return True
-        return waited_s > _LONGEST_WAIT_S or not self._in_flight(held.box)

@@ -17,7 +17,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from lorafast._engine.lookouts import REST_SYMBOLS, Kind, Lookouts, Sighting
+from lorafast._engine.frontend import hop_size
+from lorafast._engine.lookouts import Kind, Lookouts, Sighting, rest_s
 from lorafast._engine.past import Limited, Past
 from lorafast._engine.posts import CATCH_UP_SYMBOLS, FoundPost, Post, Site
 from lorafast._engine.referee import Box, Referee
@@ -28,8 +29,8 @@ from lorafast.channels import Channel
 
 _log = logging.getLogger(__name__)
 
-# Memory grows with the samples in the longest symbol, by about 300 bytes for each.
-MOST_SYMBOL_SAMPLES = 1 << 21
+# Memory grows with the samples in the longest symbol, by about 300 bytes for each, and with the rate.
+MOST_SYMBOL_SAMPLES, MOST_RATE = 1 << 21, 250e6
 # A step is at least as long as a lane holds samples back, so that the copies of a frame come within two.
 _STEP_S = 10e-3
 # The lookouts each run through this many samples at a time, with their sums in the cache.
@@ -38,10 +39,14 @@ _BATCH = 1 << 19
 _REPLAYED_SYMBOLS = 13
 # From a preamble's last upchirp until a lane has opened its frame.
 _OPENING_SYMBOLS = 16
+# The filters before a lane hold samples back for this long, at most.
+_FILTERS_S = 8e-3
 # Samples are kept for as long as most frames last, as far as this many hold that.
 _KEPT_S, _MOST_KEPT = 0.5, 1 << 22
 # A post serves the sightings within this share of its bandwidth. It hears a quarter to each side.
 _SERVED = 0.1
+# Near a loud signal most sightings are its own, and barely pass the threshold.
+_MERIT_IF_LOUD = 1.15
 # Up to this many bandwidths, one channel at the centre hears every frame that fits the band.
 _ONE_CHANNEL_HEARS = 1.5
 # This bounds the work that a band full of chirps can cause. A wider band has more in proportion.
@@ -63,10 +68,17 @@ def _by_kind(channels: Iterable[Channel], rate: float) -> dict[tuple[Kind, bool]
     return dict(sought)
 
 
+def check_rate(rate: float) -> None:
+    if rate > MOST_RATE:
+        raise ValueError(f"a search takes at most {MOST_RATE / 1e6:g} MS/s, not {rate / 1e6:g}; check rate")
+
+
 def within_limit(channels: Iterable[Channel], rate: float) -> tuple[Channel, ...]:
     """The channels, without the SFs whose search would take too much memory. Warns of those."""
     kept, left_out = [], []
     for channel in channels:
+        if channel.anywhere:
+            check_rate(rate)
         most = MOST_SYMBOL_SAMPLES if channel.anywhere else math.inf
         sfs = tuple(sf for sf in channel.sfs if Kind(channel.bw, sf).symbol_s * rate <= most)
         if sfs:
@@ -99,7 +111,7 @@ class Search:
         self._lookouts = (
             Lookouts(self._sought, setup.rate * (1 + ppm * 1e-6), step, batch) if self._sought else None
         )
-        self._referee = Referee(setup.center, self._in_flight)
+        self._referee = Referee(setup.center)
         self._position = 0
         self._standing: list[Post] = []
         self._found: dict[FoundPost, object] = {
@@ -122,7 +134,7 @@ class Search:
         heard = self._advance(self._site.past.end)
         for post in (*self._standing, *self._found):
             self._referee.hold(post.finish(), 0.0)
-        return heard + self._publish(self._referee.release())
+        return heard + self._publish(self._referee.release(math.inf, self._in_flight))
 
     def shed(self, on: bool) -> None:
         self._site.sheds = on
@@ -161,7 +173,7 @@ class Search:
                 self._referee.hold(post.advance(self._position), now_s)
             self._standing = [post for post in self._standing if not post.is_over]
             self._found = {post: key for post, key in self._found.items() if not post.is_over}
-            heard += self._publish(self._referee.release(now_s))
+            heard += self._publish(self._referee.release(now_s, self._in_flight))
         return heard
 
     def _sightings(self, end: int) -> list[Sighting]:
@@ -173,26 +185,39 @@ class Search:
         return self._lookouts.scan(self._site.limited, end, self._site.workers)
 
     def _follow_up(self, sighting: Sighting) -> None:
-        position, kind, inverted, carrier_hz = sighting
+        position, kind, inverted, carrier_hz, merit = sighting
         channels = [c for c in self._sought.get((kind, inverted), ()) if self._is_near(c, carrier_hz)]
         if not channels:
             return
         symbol, key = kind.symbol_s * self._setup.rate, (kind, inverted, channels)
-        until = position + max(REST_SYMBOLS * symbol, self._step) + _OPENING_SYMBOLS * symbol + self._step
+        lag_s = _FILTERS_S + hop_size(kind.bw) / 2 / kind.bw
+        until = position + (rest_s(kind) + lag_s) * self._setup.rate + _OPENING_SYMBOLS * symbol
         for post, its_key in self._found.items():
             if abs(post.carrier_hz - carrier_hz) < _SERVED * kind.bw and its_key == key:
-                post.until = until
+                post.until, post.merit = until, max(post.merit, merit)
                 return
-        first = max(position - int(_REPLAYED_SYMBOLS * symbol) - self._site.limited.delay, 0)
+        limited = self._site.limited
+        first = max(position - int(_REPLAYED_SYMBOLS * symbol) - limited.delay, 0)
+        lately = max(first, self._position - limited.kept)
+        if merit < _MERIT_IF_LOUD and limited.was_loud(
+            limited.bins_of(carrier_hz, kind.bw), lately, position
+        ):
+            return
         narrowed = [replace(c, sfs=(kind.sf,), iq="inverted" if inverted else "normal") for c in channels]
-        if len(self._found) < _MOST_POSTS * max(self._setup.rate / _POSTS_FOR_RATE, 1):
-            ppm = self._likely_ppm(channels, carrier_hz)
-            post = FoundPost(self._site, narrowed, carrier_hz, first, ppm, self._position)
-            post.until, self._found[post] = until, key
-        else:
+        if len(self._found) >= _MOST_POSTS * max(self._setup.rate / _POSTS_FOR_RATE, 1):
             channel = replace(narrowed[0], freq=None, offset=carrier_hz, anywhere=False)
             rejection = Rejection("overload", channel, kind.sf, self._site.seconds(first), {})
             self._referee.hold([rejection], self._site.seconds(self._position))
+            if not self._close_one_below(merit):
+                return
+        ppm = self._likely_ppm(channels, carrier_hz)
+        post = FoundPost(self._site, narrowed, carrier_hz, first, ppm, self._position)
+        post.until, post.merit, self._found[post] = until, merit, key
+
+    def _close_one_below(self, merit: float) -> bool:
+        """Make room by closing the least promising post, if it has less merit."""
+        post = min(self._found, key=lambda post: post.merit, default=None)
+        return post is not None and post.merit < merit and self._found.pop(post) is not None
 
     def _in_flight(self, box: Box) -> bool:
         return any(post.box.overlaps(box) and post.busy for post in self._found)

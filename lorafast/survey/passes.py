@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from lorafast._engine.lookouts import Kind, sharing_windows
-from lorafast._engine.search import within_limit
+from lorafast._engine.search import check_rate, within_limit
 from lorafast.channels import ALL_SFS, AUTO_BANDWIDTHS, Channel
 from lorafast.phy import BANDWIDTHS
 
@@ -25,6 +25,7 @@ def passes(rate: float, samples: int) -> list[list[Channel]]:
     """The channels of each pass over that many samples. The first has the usual bandwidths."""
     if rate < min(BANDWIDTHS):
         raise ValueError(f"rate must be at least the narrowest bandwidth, {min(BANDWIDTHS)}, not {rate:g}")
+    check_rate(rate)
     kinds = [Kind(bw, sf) for bw in BANDWIDTHS if bw <= rate for sf in ALL_SFS]
     possible = _channels(kind for kind in kinds if _FEWEST_SYMBOLS * kind.symbol_s * rate <= samples)
     groups = sharing_windows(Kind(c.bw, sf) for c in within_limit(possible, rate) for sf in c.sfs)

@@ -1,3 +1,7 @@
+import gc
+import weakref
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -137,7 +141,21 @@ def test_symbols_past_the_limit_are_left_out_or_refused(caplog):
     assert [channel.sfs for channel in search.within_limit([narrow], 10e6)] == [(5,)]
     assert "SF12 and up at 7.812 kHz" in caplog.text
     with pytest.raises(ValueError, match="limit is 2,097,152 samples"):
-        lf.Receiver(1e9, channels=narrow)
+        lf.Receiver(10e6, channels=replace(narrow, sfs=12))
+    with pytest.raises(ValueError, match="at most 250 MS/s"):
+        lf.Receiver(1e9, channels="auto")
+
+
+def test_a_search_gives_its_memory_back_without_the_garbage_collector():
+    receiver = lf.Receiver(500e3, channels=auto(sfs=7))
+    receiver.feed(lf.modulate(b"hi", rate=500e3))
+    samples = weakref.ref(receiver._listener._site.past)
+    gc.disable()
+    try:
+        receiver.flush()
+        assert samples() is None
+    finally:
+        gc.enable()
 
 
 def test_what_finds_no_post_is_counted(monkeypatch):

@@ -49,6 +49,8 @@ cdef float STEADY = 2.0, HUMP = 1.4, RAISED = 1.1
 cdef float LEAST_PIECE = 0.2, LEAST_SHARE = 0.14
 # The five weakest of eight symbols hold 0.43 of a faint preamble's total, and little of a frame's data.
 cdef float LEAST_SPREAD = 0.28
+# A preamble that has grown this much is reported again without a rest.
+cdef float CLEARER = 1.15
 
 
 cdef struct Watch:
@@ -57,6 +59,7 @@ cdef struct Watch:
     int64_t rest  # windows between two reports of one carrier
     uint16_t* sums[MOST_PIECES]  # by window, modulo `pieces`
     int64_t* silent_until  # by cell
+    float* merits  # of the last report, by cell
 
 
 cdef class Lookout:
@@ -121,6 +124,7 @@ cdef class Lookout:
         watch.pieces, watch.threshold, watch.rest = pieces, threshold, rest
         cdef Py_ssize_t cells = self.cell_of(watch, self.size) + 1, lead = self.shifts[pieces - 1] + MARGIN
         watch.silent_until = <int64_t*>self.arena.zeros(cells * sizeof(int64_t))
+        watch.merits = <float*>self.arena.zeros(cells * sizeof(float))
         for piece in range(pieces):
             watch.sums[piece] = <uint16_t*>self.arena.zeros((lead + self.size + MARGIN) * 2) + lead
         return 0
@@ -128,8 +132,8 @@ cdef class Lookout:
     def scan(self):
         """Look at the windows that the sub-bands hold.
 
-        Returns the sightings: (the window's end, the watch's index, inverted, carrier in cycles per sample).
-        Samples here are those of the whole band.
+        Returns the sightings: (the window's end, the watch's index, inverted, carrier in cycles per sample,
+        total over the threshold). Samples here are those of the whole band.
         """
         cdef int inverted, index
         self.sightings = []
@@ -210,15 +214,17 @@ cdef class Lookout:
     cdef void look_closely(self, int inverted, int index, const uint16_t** steps, int first) noexcept nogil:
         cdef const Watch* watch = &self.watches[inverted][index]
         cdef int place, here, pieces = watch.pieces
+        cdef float merit
         for place in range(max(first, self.shifts[pieces - 1]), min(first + STRETCH, self.size)):
             here = total(steps, pieces, place)
             if (here >= watch.threshold and here >= total(steps, pieces, place - 1)
-                    and here > total(steps, pieces, place + 1)
-                    and self.stands_out(watch, place) and self.lasts(inverted, pieces, place, here)):
-                self.report(inverted, index, self.carrier(watch, place))
+                    and here > total(steps, pieces, place + 1)):
+                merit = self.stands_out(watch, place) / watch.threshold
+                if merit >= 1 and self.lasts(inverted, pieces, place, here):
+                    self.report(inverted, index, self.carrier(watch, place), merit)
 
-    cdef bint stands_out(self, const Watch* watch, int place) noexcept nogil:
-        """Whether each piece is a narrow peak that is gone half a symbol later.
+    cdef float stands_out(self, const Watch* watch, int place) noexcept nogil:
+        """The total, as far as each piece is a narrow peak that is gone half a symbol later.
 
         A chirp of another slope is broad, or misses some pieces. A tone, FSK or a hump in the noise stays.
         """
@@ -237,7 +243,7 @@ cdef class Lookout:
         for piece in range(watch.pieces):
             value = peaks[piece] / max(NOISE, around / RAISED, grounds[piece])
             score, weakest, strongest = score + value, min(weakest, value), max(strongest, value)
-        return score * NOISE >= watch.threshold and weakest >= LEAST_PIECE + LEAST_SHARE * strongest
+        return score * NOISE if weakest >= LEAST_PIECE + LEAST_SHARE * strongest else 0
 
     cdef bint lasts(self, int inverted, int pieces, int place, int whole) noexcept nogil:
         """Whether the total comes of most symbols, and not of a few that are alike, or of every other."""
@@ -267,16 +273,17 @@ cdef class Lookout:
             return 0
         return sqrtf(max(<float>self.sums(watch, back)[place] / NOISE - 1.2, 0))
 
-    cdef void report(self, int inverted, int index, double place) noexcept nogil:
+    cdef void report(self, int inverted, int index, double place, float merit) noexcept nogil:
         cdef Watch* watch = &self.watches[inverted][index]
         cdef int64_t* silent_until = &watch.silent_until[self.cell_of(watch, place)]
         cdef int64_t block = self.bands.block, narrow = self.bands.narrow
         cdef double cycles = (place - self.middle) * narrow / (2 * self.search.chips * block)
-        if self.window >= silent_until[0]:
-            silent_until[0] = self.window + watch.rest
+        cdef float* reported = &watch.merits[self.cell_of(watch, place)]
+        if self.window >= silent_until[0] or merit > CLEARER * reported[0]:
+            silent_until[0], reported[0] = self.window + watch.rest, merit
             with gil:
                 end = (self.window_end() * block + narrow - 1) // narrow
-                self.sightings.append((end, index, inverted == 1, -cycles if inverted else cycles))
+                self.sightings.append((end, index, inverted == 1, -cycles if inverted else cycles, merit))
 
 
 cdef inline int total(const uint16_t** steps, int pieces, int place) noexcept nogil:
