@@ -10,7 +10,7 @@ from collections import deque
 from collections.abc import Iterable
 from statistics import median
 
-from lorafast._engine.copies import carrier_offset, symbol_s
+from lorafast._engine.copies import carrier_offset
 from lorafast._engine.search import Search
 from lorafast._engine.stream import Setup
 from lorafast._engine.threads import Workers
@@ -23,7 +23,7 @@ _RADIO_PPM, _SENDER_PPM = 100, 20
 # The estimate is the median of this many frames, and settled once this many agree.
 _REMEMBERED, _AGREEING = 15, 5
 # The clock of a frame of fewer chips is not measured within a few ppm.
-_CLOCK_CHIPS = 1 << 13
+_CLOCK_CHIPS = 1 << 14
 # The channels are moved when they are this share of a bandwidth, and this many ppm, from the estimate.
 _MOVE_SHARE, _MOVE_PPM = 0.03, 1.0
 # The channels stay on in their old place for this many symbols: a long preamble, until its frame is open.
@@ -59,7 +59,7 @@ class Crystal:
 def corrected_by_clocks(packets: Iterable[Packet]) -> tuple[list[Packet], float | None]:
     """Packets of a search, on their carriers as all their clocks together correct them; and that ppm."""
     packets, crystal = list(packets), Crystal()
-    for packet in sorted(packets, key=lambda packet: (packet.end_s - packet.start_s) / symbol_s(packet)):
+    for packet in sorted(packets, key=lambda packet: (packet.end_s - packet.start_s) * packet.bw_hz):
         crystal.note(packet, by_carrier=False)
     return [_on_true_carrier(packet, crystal.ppm or 0.0) for packet in packets], crystal.ppm
 

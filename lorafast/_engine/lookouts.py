@@ -122,8 +122,13 @@ class Lookouts:
     def _sub_bands(self, cut: _Cut, block: int, blocks: int) -> tuple[SubBands, float]:
         """With the rate that they really have."""
         narrow = _fast_size(max(block * cut.rate / self._rate, _WINDOW_CHIPS[0]))
-        apart = (block - narrow) / max(cut.number - 1, 1)
-        centres = [round((index - (cut.number - 1) / 2) * apart) for index in range(cut.number)]
+        number = cut.number
+        if number > 1:
+            # A size that was rounded down must not use up the overlap.
+            overlap = 0.75 * block * (number * cut.rate / self._rate - 1) / (number - 1)
+            number = max(number, math.ceil((block - overlap) / (narrow - overlap)))
+        apart = (block - narrow) / max(number - 1, 1)
+        centres = [round((index - (number - 1) / 2) * apart) for index in range(number)]
         return SubBands(block, narrow, centres, blocks), self._rate * narrow / block
 
     def _lookout(

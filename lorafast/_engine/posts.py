@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from lorafast._engine.copies import carrier_offset
 from lorafast._engine.past import Limited, Past
-from lorafast._engine.referee import Box
+from lorafast._engine.referee import REMARK, Box
 from lorafast._engine.stream import Setup
 from lorafast._engine.threads import Workers
 from lorafast._engine.tuned import Heard, Rejection, Tuned, corrected, on_channel
@@ -67,18 +67,26 @@ class Post:
         return [heard for past in self.listeners for heard in self._read(past, first, end)]
 
     def finish(self) -> list[Heard]:
-        return [heard for listener in self.listeners.values() for heard in self._reported(listener.finish())]
+        return [heard for past, each in self.listeners.items() for heard in self._news(past, each.finish())]
+
+    def shed(self, on: bool) -> None:
+        """Frames in the limited samples get no second look: most that fail there are distortions."""
+        for past, listener in self.listeners.items():
+            listener.shed(on or past is self._site.limited)
 
     def _listen(self, past: Past, first: int) -> None:
         site = self._site
         self.listeners[past] = Tuned(self._setup, site.workers, site.seconds(first - past.delay), self.ppm)
-        if site.sheds:
-            self.listeners[past].shed(True)
+        self.shed(site.sheds)
 
     def _read(self, past: Past, first: int, end: int) -> list[Heard]:
-        return self._reported(
-            [heard for run in past.between(first, end) for heard in self.listeners[past].feed(run)]
-        )
+        listener = self.listeners[past]
+        return self._news(past, [heard for run in past.between(first, end) for heard in listener.feed(run)])
+
+    def _news(self, past: Past, heard: list[Heard]) -> list[Heard]:
+        if past is self._site.limited:
+            heard = [each for each in heard if isinstance(each, Packet) or each.reason != REMARK]
+        return self._reported(heard)
 
     def _reported(self, heard: list[Heard]) -> list[Heard]:
         ppm = self._site.ppm - self.ppm
@@ -105,7 +113,7 @@ class FoundPost(Post):
         # Without a centre, a lane does not take the post's mistuning for an error of the sender's crystal.
         setup = replace(site.setup, center=None, channels=tuple(placed))
         super().__init__(site, setup, first, ppm, limited if self._loud else site.past)
-        self.carrier_hz, self._first = carrier_hz, first
+        self.carrier_hz, self.first = carrier_hz, first
         self.merit = math.inf
         """Of its best sighting."""
         self.box = Box(site.seconds(first), math.inf, carrier_hz + site.lowered_hz(site.ppm), bw)
@@ -120,10 +128,10 @@ class FoundPost(Post):
             other, wanted = site.past, bool(heard) or self.busy
         else:
             # A frame that outlasts the limited samples takes them at the last moment, for what may come.
-            outlasts = end - self._first > site.limited.kept
+            outlasts = end - self.first > site.limited.kept
             other, wanted = site.limited, self._loud or (outlasts and self.busy)
         if wanted:
-            self._has_choice, first = False, max(self._first, first - other.kept)
+            self._has_choice, first = False, max(self.first, first - other.kept)
             self._listen(other, first)
             heard += self._read(other, first, end)
         return heard

@@ -21,7 +21,7 @@ _REMEMBERED = 256
 # Of the rejections that one frame causes, the one that got furthest is kept. Those not listed got further.
 _EARLY_REASONS = ("overload", "no_downchirps", "bad_header")
 # This one comes beside a frame's packet or rejection, and is no verdict of its own.
-_REMARK = "no_second_look"
+REMARK = "no_second_look"
 
 
 class Box(NamedTuple):
@@ -48,7 +48,7 @@ def _box(heard: Heard, center: float | None) -> Box:
         return Box(heard.start_s, heard.end_s, carrier_offset(heard), heard.bw_hz)
     length_s = _REJECTED_SYMBOLS * (1 << heard.sf) / heard.channel.bw
     # The harmonics and images of a strong frame make bare preambles and vain looks all over the band.
-    width = math.inf if heard.reason in ("no_downchirps", _REMARK) else heard.channel.bw
+    width = math.inf if heard.reason in ("no_downchirps", REMARK) else heard.channel.bw
     return Box(heard.start_s, heard.start_s + length_s, offset_of(heard.channel, center), width)
 
 
@@ -66,9 +66,9 @@ def _yields_to(held: _Held, other: _Held) -> bool:
     if isinstance(held.heard, Packet):
         return isinstance(other.heard, Packet) and is_copy(held.heard, other.heard)
     if isinstance(other.heard, Packet):
-        explains = held.heard.reason != _REMARK or other.heard.crc_ok is not False
+        explains = held.heard.reason != REMARK or other.heard.crc_ok is not False
     else:
-        explains = (held.heard.reason == _REMARK) == (other.heard.reason == _REMARK)
+        explains = (held.heard.reason == REMARK) == (other.heard.reason == REMARK)
     return explains and held.box.overlaps(other.box)
 
 

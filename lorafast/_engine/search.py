@@ -32,7 +32,7 @@ _log = logging.getLogger(__name__)
 # Memory grows with the samples in the longest symbol, by about 300 bytes for each, and with the rate.
 MOST_SYMBOL_SAMPLES, MOST_RATE = 1 << 21, 250e6
 # A step is at least as long as a lane holds samples back, so that the copies of a frame come within two.
-_STEP_S = 10e-3
+_STEP_S, _STEP_CHIPS, _LONGEST_STEP = 10e-3, 64, 1 << 20
 # The lookouts each run through this many samples at a time, with their sums in the cache.
 _BATCH = 1 << 19
 # A sighting sums eight symbols, which may end after the preamble; a post learns the noise before them.
@@ -45,6 +45,8 @@ _FILTERS_S = 8e-3
 _KEPT_S, _MOST_KEPT = 0.5, 1 << 22
 # A post serves the sightings within this share of its bandwidth. It hears a quarter to each side.
 _SERVED = 0.1
+# A preamble is also seen this many bandwidths beside its carrier, for this long, with less of its merit.
+_RIVALS, _RIVAL_SYMBOLS, _RIVAL_SHARE = (0.25, 0.9), 12, 0.7
 # Near a loud signal most sightings are its own, and barely pass the threshold.
 _MERIT_IF_LOUD = 1.15
 # Up to this many bandwidths, one channel at the centre hears every frame that fits the band.
@@ -102,7 +104,8 @@ class Search:
     def __init__(self, setup: Setup, workers: Workers, origin_s: float, ppm: float = 0.0) -> None:
         self._setup = setup
         self._sought = _by_kind(filter(self._is_sought, setup.channels), setup.rate)
-        self._step = step = 1 << min(math.ceil(math.log2(_STEP_S * setup.rate)), 20)
+        step_s = max(_STEP_S, _STEP_CHIPS / min(channel.bw for channel in setup.channels))
+        self._step = step = min(1 << math.ceil(math.log2(step_s * setup.rate)), _LONGEST_STEP)
         self._batch = batch = max(_BATCH, step)
         longest = math.ceil(max((kind.symbol_s for kind, _ in self._sought), default=0) * setup.rate)
         kept = min(max(CATCH_UP_SYMBOLS * longest + step, int(_KEPT_S * setup.rate)), _MOST_KEPT)
@@ -139,8 +142,7 @@ class Search:
     def shed(self, on: bool) -> None:
         self._site.sheds = on
         for post in (*self._standing, *self._found):
-            for listener in post.listeners.values():
-                listener.shed(on)
+            post.shed(on)
 
     def _is_sought(self, channel: Channel) -> bool:
         return _is_searched(channel, self._setup.rate)
@@ -192,12 +194,31 @@ class Search:
         symbol, key = kind.symbol_s * self._setup.rate, (kind, inverted, channels)
         lag_s = _FILTERS_S + hop_size(kind.bw) / 2 / kind.bw
         until = position + (rest_s(kind) + lag_s) * self._setup.rate + _OPENING_SYMBOLS * symbol
-        for post, its_key in self._found.items():
-            if abs(post.carrier_hz - carrier_hz) < _SERVED * kind.bw and its_key == key:
+        first = max(position - int(_REPLAYED_SYMBOLS * symbol) - self._site.limited.delay, 0)
+        apart = {
+            post: abs(post.carrier_hz - carrier_hz) / kind.bw
+            for post, its in self._found.items()
+            if its == key
+        }
+        rivals = [
+            p
+            for p in apart
+            if _RIVALS[0] < apart[p] < _RIVALS[1] and first - p.first < _RIVAL_SYMBOLS * symbol
+        ]
+        if any(merit < _RIVAL_SHARE * post.merit for post in rivals):
+            return
+        for post in rivals:
+            if post.merit < _RIVAL_SHARE * merit and not post.busy:
+                del self._found[post]
+        for post in apart:
+            if apart[post] < _SERVED:
                 post.until, post.merit = until, max(post.merit, merit)
                 return
+        self._open(sighting, channels, first, until)
+
+    def _open(self, sighting: Sighting, channels: list[Channel], first: int, until: float) -> None:
+        position, kind, inverted, carrier_hz, merit = sighting
         limited = self._site.limited
-        first = max(position - int(_REPLAYED_SYMBOLS * symbol) - limited.delay, 0)
         lately = max(first, self._position - limited.kept)
         if merit < _MERIT_IF_LOUD and limited.was_loud(
             limited.bins_of(carrier_hz, kind.bw), lately, position
@@ -212,7 +233,7 @@ class Search:
                 return
         ppm = self._likely_ppm(channels, carrier_hz)
         post = FoundPost(self._site, narrowed, carrier_hz, first, ppm, self._position)
-        post.until, post.merit, self._found[post] = until, merit, key
+        post.until, post.merit, self._found[post] = until, merit, (kind, inverted, channels)
 
     def _close_one_below(self, merit: float) -> bool:
         """Make room by closing the least promising post, if it has less merit."""

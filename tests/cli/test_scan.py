@@ -49,6 +49,13 @@ def test_json_has_one_object_for_each_signal_in_a_pipe(run, capture, tmp_path):
     assert "lorafast rx - --rate 1M --offset -300k --bw 125k --sf 7,8" in result.err
 
 
+def test_the_printed_command_keeps_the_crystal_and_the_swap(run, tmp_path):
+    on_air(b"one", 100e3 - 43.4e3).conj().astype(np.complex64).tofile(tmp_path / "a.cf32")
+    command = run("scan a.cf32 --rate 1M --center 868M --ppm 50 --swap-iq").out.splitlines()[-1]
+    assert "--swap-iq --ppm 50 --freq 868.1M" in command
+    assert run(command.removeprefix("lorafast"), "--json").texts == ["one"]
+
+
 def test_duration_limits_the_scan(run, capture):
     assert [signal["frames"] for signal in run("scan --rate 1M --json --duration 50ms", capture).packets] == [
         1

@@ -59,6 +59,32 @@ def test_the_slowest_frames_and_other_bandwidths_are_found():
     assert_exactly(hear(rng, frames, 400e3, channels="auto", bw=[125e3, 203e3, 20.8e3]), frames)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(24))
+def test_any_rate_and_bandwidth_will_do(seed):
+    rng = np.random.default_rng(seed)
+    bw = float(rng.choice([1e3, 7812.5, 20e3, 125e3, 203125, 1625e3]))
+    sf, rate = int(rng.integers(5, 9)), bw * 1.02 * 60 ** rng.random()
+    place = {"offset_hz": rng.uniform(-0.5, 0.5) * (rate - bw), "snr_db": 14 - 2.75 * sf}
+    frames = in_turn(rng, draw(rng, 2, 4, 0, sf=sf, bw=bw, **place))
+    assert_exactly(
+        hear(rng, frames, rate, channels="auto", bw=[bw, min(2 * bw, rate)], sf=range(5, 11)), frames
+    )
+
+
+def test_every_preset_of_a_mesh_reports_a_loud_frame_once():
+    rng = np.random.default_rng(9)
+    channels = [c for c in lf.plan("meshtastic:US:all:all") if abs(c.freq - 915e6) + c.bw / 2 <= RATE / 2]
+    frames = [
+        draw(rng, 1, 4, 2, sf=c.sfs[0], bw=c.bw, offset_hz=c.freq - 915e6, snr_db=45, sync_word=0x2B)[0]
+        for c in channels
+        if c.bw >= 250e3
+    ]
+    frames = in_turn(rng, frames)
+    packets = hear(rng, frames, RATE, center=915e6, channels=channels)
+    assert [(p.payload, p.offset_hz) for p in packets] == [(f.payload, f.offset_hz) for f in frames]
+
+
 def test_a_loud_frame_without_a_crc_leaves_no_copy_or_image():
     rng = np.random.default_rng(2)
     frames = in_turn(rng, anywhere(rng, [(125e3, 7), (250e3, 7), (250e3, 9)] * 2, 45, crc=False))

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import lorafast as lf
-from lorafast.survey.scanning import scan
 
 from .fuzzing import receive
 from .scenes import assert_exactly, draw, in_turn, record
@@ -75,10 +74,10 @@ def test_the_estimate_outlives_a_gap():
 @pytest.mark.parametrize(("told", "within_hz"), [(70, 50), ("auto", 4e3)])
 def test_a_search_and_a_scan_give_the_true_frequency(told, within_hz):
     rng = np.random.default_rng(6)
-    samples = record(rng, through_crystal(rng, [70], [1e5], sf=8, snr_db=15), RATE)
-    [packet] = lf.decode(samples, RATE, center=CENTER, channels="auto", sf=8, ppm=told)
+    samples = record(rng, through_crystal(rng, [70], [1e5], sf=9, snr_db=15), RATE)
+    [packet] = lf.decode(samples, RATE, center=CENTER, channels="auto", sf=9, ppm=told)
     assert packet.freq_hz == pytest.approx(CENTER + 1e5, abs=within_hz)
-    [signal] = scan(samples, RATE, center=CENTER, ppm=told)
+    [signal] = lf.scan(samples, RATE, center=CENTER, ppm=told)
     assert signal.freq_hz == pytest.approx(CENTER + 1e5, abs=within_hz)
 
 

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 
-from lorafast import Phy
+from lorafast import Phy, scan
 from lorafast._engine.copies import carrier_offset
 from lorafast.phy import BANDWIDTHS
 from lorafast.survey import scanning as searching
+from lorafast.survey.passes import passes
 
 
 def found(recording):
@@ -99,3 +100,23 @@ def test_zeros_and_samples_that_are_not_numbers_do_no_harm(band):
     air = band(0.3, 500e3).add(b"after", 1e5, 5, 0.2)
     air.samples[:40_000], air.samples[50_000], air.samples[60_000] = 0, np.nan, np.inf
     assert payloads(air.open()) == [b"after"]
+
+
+def test_a_frame_far_below_the_noise_is_found_in_an_array_and_in_its_file(band):
+    air = band(0.2, 500e3).add(b"faint", -1e5, -14, sf=9, sync_word=0x34)
+    [signal] = scan(air.samples, 500e3, center=433e6)
+    assert (signal.freq_hz, signal.bw_hz, signal.sf, signal.sync_word) == (432.9e6, 125e3, 9, 0x34)
+    air.open()
+    assert scan(air.path, 500e3, center=433e6) == [signal]
+
+
+def test_each_kind_that_fits_the_recording_is_in_one_pass():
+    kinds = [(c.bw, sf) for each in passes(2.4e6, 10**9) for c in each for sf in c.sfs]
+    assert sorted(kinds) == sorted((bw, sf) for bw in BANDWIDTHS for sf in range(5, 13))
+    assert passes(100e6, 30_000) == []
+
+
+@pytest.mark.parametrize(("rate", "cause"), [(None, "rate is needed"), (5e3, "narrowest"), (1e9, "250 MS/s")])
+def test_a_rate_past_the_limits_is_refused(rate, cause):
+    with pytest.raises(ValueError, match=cause):
+        scan(np.zeros(10, np.complex64), rate)

@@ -91,6 +91,8 @@ cdef class Lookout:
         self.plan(chips, slope)
         centres = np.array([bands.centres[i] for i in range(bands.count)]) * (2.0 * chips / bands.narrow)
         starts = np.rint(centres - centres[0]).astype(np.intc)
+        if not all([0 <= apart <= 2 * chips for apart in np.diff(starts)]):
+            raise ValueError("the sub-bands must rise, and leave no gap")
         self.size, self.middle = starts[bands.count - 1] + 2 * chips, chips - centres[0]
         seams = [0, *(starts[1:] + starts[:bands.count - 1]) // 2 + chips, self.size]
         self.starts = <int*>self.arena.copy(starts)
