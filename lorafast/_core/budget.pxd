@@ -13,9 +13,8 @@ cdef enum:
     REWARD = 2
     MOST_SAVED = 8 * BURST
     MAX_TRACKERS = 16
-    # Second looks have an account of their own, paid off this many times as fast. None starts past its burst.
+    # Second looks have an account of their own, paid off this many times as fast.
     LOOK_SHARE = 4
-    LOOK_BURST = 1 << 23
 
 
 cdef struct Account:
@@ -26,6 +25,11 @@ cdef struct Budget:
     Account accounts[MAX_TRACKERS]
     Account looks
     double saved
+
+
+cdef inline double look_burst(int n) noexcept nogil:
+    """No second look at symbols of `n` chips starts past this debt, which is that of about ten."""
+    return 8192.0 * max(n, 1024)
 
 
 cdef inline void charge(Account* account, double work) noexcept nogil:

@@ -25,9 +25,9 @@ cdef struct Origins:
 
 cdef void remember(Origins* origins, const Frame* frame, int64_t serial) noexcept nogil
 cdef bint is_copy(const Course* course, const Course* other) noexcept nogil
-cdef bint is_remembered(const Origins* origins, const Course* course, bint good) noexcept nogil
+cdef bint is_remembered(const Origins* origins, const Course* course) noexcept nogil
 cdef bint is_echo(const Origins* origins, const Course* course) noexcept nogil
-cdef bint is_remnant(const Origins* origins, const Course* course) noexcept nogil
+cdef bint is_remnant(const Origins* origins, const Course* course, bint has_header) noexcept nogil
 cdef bint has_company(const Origins* origins, const Frame* frame, int64_t serial) noexcept nogil
 cdef bint lies_in_frame(const Origins* origins, int n, double chip) noexcept nogil
 cdef double last_chip(const Frame* frame) noexcept nogil

@@ -10,6 +10,8 @@ from .frame.state cimport is_good
 cdef float SHADOW = 8
 # Tones this many bins apart may be one, spread by fading.
 cdef double SAME_TONE = 0.75
+# Paths this many chips apart are common.
+cdef double NEAR_ECHOES = 12
 
 
 cdef double last_chip(const Frame* frame) noexcept nogil:
@@ -52,36 +54,45 @@ cdef bint is_copy(const Course* course, const Course* other) noexcept nogil:
     return course.n == other.n and lies_at(course, other.start, other.cfo)
 
 
-cdef bint is_remembered(const Origins* origins, const Course* course, bint good) noexcept nogil:
-    """With `good`, only frames that have passed their CRC count."""
+cdef bint is_remembered(const Origins* origins, const Course* course) noexcept nogil:
     cdef const Origin* origin
     cdef int i
     for i in range(min(origins.count, REMEMBERED)):
         origin = &origins.latest[i]
-        if origin.n == course.n and origin.good >= good and lies_at(course, origin.start, origin.cfo):
+        if origin.n == course.n and lies_at(course, origin.start, origin.cfo):
             return True
     return False
 
 
 cdef bint is_echo(const Origins* origins, const Course* course) noexcept nogil:
-    """Whether it is a good frame's late echo, or that frame's preamble counted wrongly."""
+    """Whether it is a good frame's late echo or faint spur, or its preamble counted wrongly."""
     cdef const Origin* origin
+    cdef double apart, detuned
     cdef int i
     for i in range(min(origins.count, REMEMBERED)):
         origin = &origins.latest[i]
-        if origin.good and origin.n == course.n and fabs(course.start - origin.start) < 3.5 * course.n and (
-                fabs(course.cfo - origin.cfo) < SAME_TONE or shares_a_tone(course, origin.start, origin.cfo)):
+        if not (origin.good and origin.n == course.n and fabs(course.start - origin.start) < 3.5 * course.n):
+            continue
+        apart, detuned = fabs(course.start - origin.start), fabs(course.cfo - origin.cfo)
+        if (detuned < SAME_TONE or apart < SAME_TONE or apart + detuned < NEAR_ECHOES
+                or course.n * fabs(wrapped(apart / course.n)) + detuned < 4 * SAME_TONE
+                or shares_a_tone(course, origin.start, origin.cfo)
+                or origin.strength > SHADOW * course.amplitude / course.n):
             return True
     return False
 
 
-cdef bint is_remnant(const Origins* origins, const Course* course) noexcept nogil:
-    """Whether it lies within a frame so much stronger that it may be what the subtraction left."""
+cdef bint is_remnant(const Origins* origins, const Course* course, bint has_header) noexcept nogil:
+    """Whether it lies within a frame so much stronger that it may be what the subtraction left.
+
+    The data of any stronger frame can pass for a preamble that has no header.
+    """
     cdef const Origin* origin
     cdef int i
     for i in range(min(origins.count, REMEMBERED)):
         origin = &origins.latest[i]
-        if origin.strength > SHADOW * course.amplitude / course.n and (
+        if origin.strength > course.amplitude / course.n * (
+                SHADOW if has_header or origin.n != course.n else 1) and (
                 origin.first < course.start < origin.last + 8 * course.n):
             return True
     return False
@@ -93,7 +104,9 @@ cdef bint has_company(const Origins* origins, const Frame* frame, int64_t serial
     cdef int i
     for i in range(min(origins.count, REMEMBERED)):
         origin = &origins.latest[i]
-        if origin.serial != serial and origin.n == frame.tap.chirps.n and (
+        if origin.serial == serial or lies_at(&frame.preamble.course, origin.start, origin.cfo):
+            continue
+        if origin.n == frame.tap.chirps.n and (
                 origin.inverted == frame.tap.inverted and SHADOW / 2 * origin.strength > frame.strength
                 and origin.first < last_chip(frame) - origin.n
                 and frame.preamble.start < origin.last - origin.n):

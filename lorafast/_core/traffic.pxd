@@ -62,7 +62,7 @@ cdef class Traffic:
     cdef void read_first(self, int index, double horizon, bint final) noexcept nogil
     cdef void uncover(self, int index, double chip) noexcept nogil
     cdef void tell_neighbours(self, const Flight* flight) noexcept nogil
-    cdef bint can_look(self) noexcept nogil
+    cdef bint can_look(self, const Tap* tap, bint promising) noexcept nogil
     cdef int next_look(self, Flight* flight, bint final) noexcept nogil
     cdef void start_look(self, Flight* flight, bint crowded) noexcept nogil
     cdef void end_look(self, int index) noexcept nogil

@@ -9,13 +9,13 @@ from libc.math cimport INFINITY
 from libc.stdlib cimport free
 from libc.string cimport memmove, memset
 
-from .budget cimport LOOK_BURST, REWARD, can_afford, charge, earn
+from .budget cimport REWARD, can_afford, charge, earn, look_burst
 from .frame.assembly cimport open_frame
 from .frame.delay cimport REACH
 from .frame.look cimport MAX_SIGHTINGS, look_further, open_look, remove_sure_symbols
 from .frame.pilots cimport subtract_pilots
-from .frame.preamble cimport has_sync_word
-from .frame.reader cimport cut_short, read_again, read_frame
+from .frame.preamble cimport PREAMBLE_MARKS, has_sync_word
+from .frame.reader cimport cut_short, is_subtractable, read_again, read_frame
 from .frame.removal cimport finish_removal, subtract_list
 from .frame.report cimport describe, describe_failure
 from .frame.state cimport ENDED, HEADER, PAYLOAD, Result, is_good
@@ -51,8 +51,8 @@ cdef float LOOK_FROM_LEVEL = 5.5, LOOK_FROM_SCORE = 45
 cdef float STRONGER = 1.3
 # A drift of more bins a symbol may have been a wobble, and is also tried as none.
 cdef double WOBBLE = 0.05
-# Within a far stronger frame, it needs a preamble with this SNR.
-cdef float REMNANT_SNR = 20
+# Within a stronger frame, it needs a preamble with these log-odds, or if only sighted this SNR.
+cdef float BEYOND_DOUBT = 90
 
 REASONS = {
     NO_DOWNCHIRPS: "no_downchirps",
@@ -77,6 +77,12 @@ cdef inline bint deafens(const Frame* frame, const Tap* tap) noexcept nogil:
 
 cdef inline bint is_strong(const Candidate* candidate) noexcept nogil:
     return candidate.highest > LOOK_FROM_LEVEL * SUMMED * UNIT
+
+
+cdef inline bint is_dubious(const Origins* origins, const Preamble* preamble, bint has_header) noexcept nogil:
+    cdef const Course* course = &preamble.course
+    cdef float figure = preamble.score if preamble.score else course.amplitude ** 2 / course.noise
+    return figure < BEYOND_DOUBT and is_remnant(origins, course, has_header)
 
 
 cdef inline bint is_looking(const Flight* flight) noexcept nogil:
@@ -151,11 +157,11 @@ cdef class Traffic:
                 return True
         own.account = &self.budget.looks
         memset(&preamble, 0, sizeof(Preamble))
-        if self.settings.paper_decoder or not self.can_look() or not sight_by_powers(
+        if self.settings.paper_decoder or not self.can_look(tap, False) or not sight_by_powers(
                 &preamble.course, 1, &own, candidate, self.settings):
             return False
-        preamble.start = min(candidate.first * tap.chirps.n, preamble.course.start - 12 * tap.chirps.n)
-        if self.is_known(&preamble.course, candidate) or is_remnant(&self.origins, &preamble.course):
+        preamble.start = min(candidate.first * tap.chirps.n, preamble.course.start - PREAMBLE_MARKS * tap.chirps.n)
+        if self.is_known(&preamble.course, candidate) or is_dubious(&self.origins, &preamble, False):
             return True
         cdef Flight* flight = self.add_flight(tap, candidate, &preamble, False)
         if flight != NULL:
@@ -189,12 +195,12 @@ cdef class Traffic:
         for i in range(self.frame_count):
             flight = &self.flights[i]
             if (is_at_work(flight) or not flight.closed) and is_copy(course, &flight.frame.preamble.course):
-                if not flight.has_header and course.amplitude > STRONGER * flight.frame.preamble.course.amplitude:
+                if not flight.has_header and course.amplitude / course.n > STRONGER * flight.frame.strength:
                     continue
                 if candidate.highest > flight.candidate.highest:
                     flight.candidate = candidate[0]
                 return True
-        return is_remembered(&self.origins, course, False)
+        return is_remembered(&self.origins, course)
 
     cdef void read_frames(self, double* horizons, bint final) noexcept nogil:
         """Take each frame as far as `horizons`, by spreading factor, allow. Lower them for the trackers."""
@@ -237,6 +243,10 @@ cdef class Traffic:
         cdef Frame* frame = flight.frame
         cdef bint was_waiting = frame.stage == HEADER
         cdef double debt = frame.tap.account.debt
+        if was_waiting and not flight.has_header:
+            frame.subtracts = is_subtractable(frame) and not (
+                is_dubious(&self.origins, &frame.preamble, False)
+                or is_remembered(&self.origins, &frame.preamble.course))
         read_frame(frame, horizon)
         if was_waiting and frame.now.block:
             flight.has_header = True
@@ -250,7 +260,8 @@ cdef class Traffic:
             remember(&self.origins, frame, flight.serial)
             if frame.subtracts and (frame.was_disturbed or has_company(&self.origins, frame, flight.serial)):
                 self.uncover(index, finish_removal(frame))
-                self.tell_neighbours(flight)
+        if frame.stage == ENDED and frame.subtracts and flight.has_header:
+            self.tell_neighbours(flight)
         flight.cost += frame.tap.account.debt - debt
 
     cdef void uncover(self, int index, double chip) noexcept nogil:
@@ -273,8 +284,10 @@ cdef class Traffic:
             if overlap(flight, &self.flights[i]) and deafens(flight.frame, &self.flights[i].frame.tap):
                 self.flights[i].stale = True
 
-    cdef bint can_look(self) noexcept nogil:
-        return not self.sheds and (self.settings.unbounded or self.budget.looks.debt < LOOK_BURST)
+    cdef bint can_look(self, const Tap* tap, bint promising) noexcept nogil:
+        """Half of the budget is kept for the first look at a frame that has a header."""
+        return not self.sheds and (
+            self.settings.unbounded or self.budget.looks.debt < look_burst(tap.chirps.n) / (2 - promising))
 
     cdef int next_look(self, Flight* flight, bint final) noexcept nogil:
         """Whether the frame is now to be looked at among others (1), or alone (0), or not at all."""
@@ -288,7 +301,7 @@ cdef class Traffic:
             return NONE
         cdef const Course* first = &frame.preamble.course
         if flight.looks == MOST_LOOKS or result.outcome == LONG_HEADER or is_echo(&self.origins, first) or (
-                is_remnant(&self.origins, first) and first.amplitude ** 2 < REMNANT_SNR * first.noise):
+                is_dubious(&self.origins, &frame.preamble, flight.has_header)):
             flight.closed = True
             return NONE
         if not (is_strong(&flight.candidate) or frame.preamble.score > LOOK_FROM_SCORE or flight.has_header):
@@ -302,6 +315,9 @@ cdef class Traffic:
                     return NONE
                 waits = True
         cdef bint company = has_company(&self.origins, frame, flight.serial)
+        if frame.was_drowned and not (company or final) and self.may_be_uncovered(flight):
+            flight.deferred = True
+            return NONE
         if not flight.looked[company]:
             return company
         if flight.stale and (final or not waits or (
@@ -318,7 +334,9 @@ cdef class Traffic:
         cdef Tap tap = frame.tap
         cdef int i, count = 0
         cdef bint own_first = flight.has_header and crowded
-        if not self.can_look() or frame.preamble.course.start - 12 * tap.chirps.n < oldest(self.history):
+        cdef bint promising = not flight.looks and (flight.has_header or frame.preamble.score > BEYOND_DOUBT)
+        if not self.can_look(&tap, promising) or (
+                frame.preamble.course.start - PREAMBLE_MARKS * tap.chirps.n < oldest(self.history)):
             self.reject(NO_SECOND_LOOK, &tap, frame.preamble.start)
             flight.closed = True
             return
@@ -327,7 +345,7 @@ cdef class Traffic:
         tap.account = &self.budget.looks
         for i in range(0 if own_first else sight_by_powers(
                 found, MAX_SIGHTINGS - 2, &tap, &flight.candidate, self.settings)):
-            if not is_remembered(&self.origins, &found[i], True):
+            if not is_echo(&self.origins, &found[i]):
                 sightings[count] = found[i]
                 count += 1
         if flight.synchronised or flight.has_header:
@@ -378,6 +396,12 @@ cdef class Traffic:
                 return True
         if not frame.was_disturbed or waited > HISTORY_SYMBOLS * self.longest:
             return False
+        for i in range(self.frame_count):
+            other = &self.flights[i]
+            # A later frame has been heard, so the channel is not deafened. Packets keep their order.
+            if other.has_header and other.frame.preamble.start > last_chip(frame) and (
+                    other.frame.tap.chirps == frame.tap.chirps):
+                return False
         for i in range(self.tracker_count):
             if self.trackers[i].count:
                 return True
@@ -421,7 +445,8 @@ cdef class Traffic:
             subtract_list(frame, -1)
             return
         if not checked and (outcome == NOTHING or is_echo(&self.origins, &frame.preamble.course)
-                            or is_remnant(&self.origins, &frame.preamble.course)):
+                            or is_dubious(&self.origins, &frame.preamble, False)
+                            or is_remnant(&self.origins, &frame.preamble.course, flight.has_header)):
             return
         if (flight.synchronised or flight.has_header) and not has_sync_word(
                 result.sync_bins, frame.tap.chirps.sf, self.settings.sync_word):

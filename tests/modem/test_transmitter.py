@@ -90,3 +90,17 @@ def test_airtime_of_known_frames(phy, length, ms):
 def test_low_data_rate_optimisation_is_on_above_16_ms_a_symbol(sf, bw, ldro):
     by_default, told = lf.Phy(sf=sf, bw=bw), lf.Phy(sf=sf, bw=bw, ldro=ldro)
     assert stages.encode(bytes(30), by_default).tolist() == stages.encode(bytes(30), told).tolist()
+
+
+def test_modulate_refuses_a_frame_past_its_limit():
+    with pytest.raises(ValueError, match="at most 268,435,456"):
+        lf.modulate(b"", lf.Phy(sf=12, preamble=65535), 1e6)
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [(7.8e3, 7812.5), (10e3, 5e5 / 48), (15e3, 15625), (20e3, 5e5 / 24), (41e3, 5e5 / 12), (42e3, 5e5 / 12)],
+)
+def test_rounded_bandwidth_is_the_chip_s_own(typed, meant):
+    assert lf.Phy(bw=typed).bw == meant
+    assert lf.Phy(bw=200e3).bw == 200e3

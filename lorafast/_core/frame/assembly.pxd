@@ -14,5 +14,6 @@ cdef float decode_first_block(Frame* frame, Choices* choices) noexcept nogil
 cdef void start_payload(Frame* frame, const Choices* first, float evidence) noexcept nogil
 cdef bint take_symbol(Frame* frame) noexcept nogil
 cdef const Choices* latest_block(const Frame* frame, const Format** format) noexcept nogil
+cdef bint is_sound(const Frame* frame) noexcept nogil
 cdef void give_up(Frame* frame, Outcome outcome) noexcept nogil
 cdef void keep_result(Frame* frame) noexcept nogil

@@ -25,6 +25,8 @@ from .state cimport (HEADER, LEAST_UNCHECKED_FRAME, MOST_FADING, PAYLOAD, SHAPES
 # A setting of LDRO is ruled out this far behind the other.
 cdef float LDRO_MARGIN = 25
 cdef float MOST_FADING_PER_BLOCK = 25
+# Log-odds against noise of a block that does not fit.
+cdef float MISFIT = -8
 # A reading that nothing checks is left alone if it is nine in ten right, and all its blocks fit.
 cdef float MOST_DOUBT = 0.1
 
@@ -158,7 +160,7 @@ cdef void read_block(Frame* frame) noexcept nogil:
                 decide_hard(&frame.blocks[ldro][now.block], frame.symbols, &frame.formats[ldro], now.block, 0)
     if now.possible[1] and lead_of(frame, 1) < -LDRO_MARGIN:
         now.possible[1] = False
-    now.misfits += best < 0
+    now.misfits += best < MISFIT
     now.fading = max(now.fading + min(-best, MOST_FADING_PER_BLOCK), 0)
     close_block(frame)
     if frame.stage == PAYLOAD and now.fading > MOST_FADING:
@@ -188,7 +190,7 @@ cdef inline Evidence evidence_of(const Frame* frame, bint ldro) noexcept nogil:
     return Evidence(&frame.formats[ldro], &frame.blocks[ldro][0], &frame.kept[0], frame.published)
 
 
-cdef inline bint is_sound(const Frame* frame) noexcept nogil:
+cdef bint is_sound(const Frame* frame) noexcept nogil:
     return frame.decoded.doubt < MOST_DOUBT and not frame.now.misfits
 
 
@@ -196,14 +198,11 @@ cdef bint decode_as(Frame* frame, bint ldro, float doubt) noexcept nogil:
     """Returns whether the payload is trusted. A pass leaves most trials to those that may follow."""
     cdef Evidence evidence = evidence_of(frame, ldro)
     cdef int before = frame.trials.count, left = frame.trials.most - before
-    cdef bint last = frame.last_chance or frame.faint
-    cdef int allowed = max(left // (16 if frame.now.misfits else frame.thrift), <int>(left > 1))
-    if last:
-        allowed = left if frame.last_chance else left - left // 4
+    # Noise alone spoils a faint frame, and that is where the list of readings helps most.
+    cdef int share = 16 if frame.now.misfits else max(frame.thrift // (1 + frame.faint), 1)
+    cdef int allowed = max(left // share, <int>(left > 1 or not frame.now.misfits))
     frame.ldro = ldro
-    decode_frame(&frame.decoded, &evidence, &frame.trials, allowed, doubt)
-    if left == 1 and not last and is_sound(frame):
-        decode_frame(&frame.decoded, &evidence, &frame.trials, 1, doubt)
+    decode_frame(&frame.decoded, &evidence, &frame.trials, left if frame.last_chance else allowed, doubt)
     charge(frame.tap.account, (frame.trials.count - before) * frame.formats[0].length)
     return frame.decoded.crc_ok
 

@@ -49,6 +49,7 @@ cdef float basis[TERMS][PARTS]
 cdef float doppler_of(int fading) noexcept nogil
 cdef int terms_of(const Model* model) noexcept nogil
 cdef void widen(Model* model) noexcept nogil
+cdef bint has_one_main_path(const Model* model) noexcept nogil
 cdef float share_of(int fading, int term) noexcept nogil
 cdef void foretell(Forecast* forecast, const Model* model, int path, const Pilot* pilots, int count, int at,
                    float noise) noexcept nogil

@@ -28,6 +28,7 @@ cdef int[KINDS] term_counts = [1, 1, 1, 2, 2, 3, 4, 4, 5, 2]
 cdef int[KINDS] reaches = [MOST_REACH, 10, 8, 6, 5, 4, 4, 4, 3, 0]
 # Log-odds against each further echo, and against a phase that jumps.
 cdef float ECHO_ODDS = 3, JUMPING_ODDS = 5
+cdef float WEAK_ECHOES = 0.1
 
 ctypedef float Row[COLUMNS]
 
@@ -65,6 +66,15 @@ cdef int terms_of(const Model* model) noexcept nogil:
 cdef void widen(Model* model) noexcept nogil:
     """Expect somewhat faster fading than the few pilots so far have shown."""
     model.fading += model.fading < (SLOWEST_WITH_MANY_TERMS - 1 if model.echoes or model.crowded else FASTEST)
+
+
+cdef bint has_one_main_path(const Model* model) noexcept nogil:
+    """Whether the bins beside a chirp hold little but its own Doppler."""
+    cdef float echoes = 0
+    cdef int i
+    for i in range(model.echoes):
+        echoes += model.powers[1 + i]
+    return not model.crowded and echoes < WEAK_ECHOES * model.powers[0]
 
 
 cdef float share_of(int fading, int term) noexcept nogil:

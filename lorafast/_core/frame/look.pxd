@@ -13,7 +13,6 @@ cdef struct Look:
     Survey survey
     Course sightings[MAX_SIGHTINGS]  # where the preamble may be, likeliest first
     int sighting_count
-    bint needs_echoes  # whether the frame is too faint for anything else to help
     int lined  # pilots that the lines have been fitted to
     int sweep  # how many have been ended
     bint changed  # whether this sweep has decided otherwise than the one before

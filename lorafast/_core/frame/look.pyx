@@ -9,13 +9,14 @@ from libc.math cimport expf, sqrtf
 from libc.stdlib cimport malloc
 from libc.string cimport memcpy, memset
 
-from ..budget cimport LOOK_BURST
+from ..budget cimport look_burst
 from ..coding.block cimport Choices, bin_in
 from ..coding.code cimport MAX_COLUMNS, MAX_SYMBOLS, Format, block_cr, count_symbols_of, first_symbol
 from ..coding.scores cimport Symbol, decide
 from ..settings cimport BAD_HEADER, DELIVERED, NOTHING, TRUNCATED
-from .assembly cimport (decode_first_block, expects_reduced_rate, give_up, keep_result, latest_block,
-                        next_symbol, start_payload, take_symbol)
+from .assembly cimport (decode_first_block, expects_reduced_rate, give_up, is_sound, keep_result,
+                        latest_block, next_symbol, start_payload, take_symbol)
+from .course cimport advance
 from .demodulator cimport Mark, mark_of
 from .gains cimport SLOWEST_WITH_MANY_TERMS, TERMS, Pilot, fit_powers, widen
 from .pilots cimport (add_to_lines, course_of, is_leak, lay, measure, refit, set_trust, settle_whole_chips,
@@ -33,6 +34,10 @@ cdef enum:
 
 # Log-odds against noise of a header that is worth going on with, and of one that ends the search for others.
 cdef float LEAST_HEADER = 5, CLEAR_HEADER = 45
+# A sweep that fails with less doubt than this has had a wrong model.
+cdef float TOO_SURE = 0.5
+# From this SNR, a preamble that leads to no header may have been counted wrongly because of a fade.
+cdef float RECOUNT_FROM_SNR = 30
 # Chirps are subtracted from a frame that has failed if they are this sure.
 cdef float SURE = 0.99
 
@@ -46,8 +51,7 @@ cdef Look* open_look(Frame* frame, Account* account, const Course* sightings, in
         return NULL
     memset(look, 0, sizeof(Look))
     memcpy(look.sightings, sightings, count * sizeof(Course))
-    look.needs_echoes = frame.faint
-    frame.tap.account, frame.most_debt, frame.faint = account, 2 * LOOK_BURST, False
+    frame.tap.account, frame.most_debt = account, 2 * look_burst(frame.tap.chirps.n)
     look.frame, look.sighting_count = frame, count
     look.survey.tap, look.survey.model.crowded, look.survey.pilots = frame.tap, crowded, <Pilot*>(look + 1)
     look.scratch = <iq*>((<size_t>(look.survey.pilots + MAX_PILOTS) + 63) & ~<size_t>63)
@@ -165,14 +169,18 @@ cdef bint find_header(Look* look) noexcept nogil:
     cdef int i, timing
     cdef bint likelier = look.frame.published
     cdef float odds, evidence = 0, most = -1e30
-    for i in range(look.sighting_count):
-        start_survey(survey, &look.sightings[i])
+    cdef Course sighted
+    for i in range(look.sighting_count + 2 * (look.sighting_count > 0)):
+        sighted = look.sightings[i if i < look.sighting_count else 0]
+        if i >= look.sighting_count:
+            if most > -1e30 or survey.model.crowded or sighted.amplitude ** 2 < RECOUNT_FROM_SNR * sighted.noise:
+                break
+            advance(&sighted, sighted.n if i > look.sighting_count else -sighted.n)
+        start_survey(survey, &sighted)
         if is_leak(survey):
             continue
         snap_carrier(survey)
         refit(survey, False)
-        if look.needs_echoes and not survey.model.echoes:
-            continue
         save(&preamble, survey)
         for timing in range(2):
             load(survey, &preamble)
@@ -229,7 +237,7 @@ cdef void look_further(Look* look, double horizon, bint final) noexcept nogil:
     cdef float odds
     if not look.found:
         for i in range(look.sighting_count):
-            if header_end(frame, &look.sightings[i]) > horizon:
+            if header_end(frame, &look.sightings[i]) + frame.tap.chirps.n * (not final) > horizon:
                 look.done = final
                 return
         look.found = find_header(look)
@@ -248,14 +256,17 @@ cdef void look_further(Look* look, double horizon, bint final) noexcept nogil:
         if frame.outcome == DELIVERED:
             survey.count = first_data(look) + count_symbols_of(&frame.formats[frame.ldro])
         look.sweep += 1
+        if look.sweep > 1 and frame.decoded.doubt < TOO_SURE and frame.formats[0].crc and not survey.doubted:
+            look.changed = survey.doubted = True
         look.done = (frame.outcome != DELIVERED or frame.decoded.crc_ok or not look.changed
-                     or look.sweep == SWEEPS or frame.tap.account.debt > frame.most_debt)
+                     or look.sweep >= SWEEPS - frame.now.misfits // 2
+                     or frame.tap.account.debt > frame.most_debt)
         if frame.decoded.crc_ok and frame.outcome == DELIVERED and survey.model.fading > 0:
             refit(survey, True)
         conclude(look)
         if not look.done:
             odds = refit(survey, True)
-            if look.sweep == 1 and survey.model.fading >= SLOWEST_WITH_MANY_TERMS:
+            if look.sweep <= 2 and survey.model.fading >= SLOWEST_WITH_MANY_TERMS:
                 settle_whole_chips(survey, odds)
             start_sweep(look)
 
@@ -270,6 +281,10 @@ cdef void conclude(Look* look) noexcept nogil:
     cdef Course course
     cdef int i, first = first_data(look), count = survey.count - first
     if frame.outcome != DELIVERED and (result.outcome == DELIVERED or frame.outcome in (BAD_HEADER, NOTHING)):
+        return
+    if result.outcome != DELIVERED and frame.outcome == DELIVERED and not (
+            frame.decoded.crc_ok or (frame.now.misfits == 0 and (frame.formats[0].crc or is_sound(frame)))):
+        # With nothing else to show that there was a frame, it must fit well.
         return
     frame.preamble.course = course_of(survey, PREAMBLE_MARKS - 1)
     frame.preamble.course.start += frame.tap.chirps.n

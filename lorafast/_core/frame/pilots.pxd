@@ -18,6 +18,7 @@ cdef struct Survey:
     Line carrier
     bint strays  # whether the carrier has left its line, and is followed from symbol to symbol
     Model model
+    bint doubted  # whether the model was sure of a payload that then failed its CRC
     Pilot* pilots
     int count  # of pilots that have been measured
 

@@ -14,7 +14,7 @@ from ..fft cimport transform
 from ..kernels cimport MAX_CHIPS, Window, kernel
 from .demodulator cimport Mark, dechirp, mark_of, subtract, subtract_part
 from .gains cimport (FASTEST, MAX_ECHOES, PARTS, SLOWEST_WITH_MANY_TERMS, TERMS, Forecast, basis,
-                     choose_model, doppler_of, foretell, terms_of)
+                     choose_model, doppler_of, foretell, has_one_main_path, terms_of)
 from .preamble cimport DOWNCHIRPS_AT, PREAMBLE_MARKS, SYNC_AT
 
 cdef enum:
@@ -248,8 +248,8 @@ cdef void watch_carrier(Survey* survey, int index) noexcept nogil:
     """A symbol of reduced rate shows its own offset. If the air does not explain that, follow it."""
     cdef const Pilot* pilot = &survey.pilots[index]
     cdef double explained = 0.15 + doppler_of(survey.model.fading) + 3 * sqrtf(0.2 * pilot.doubt / pilot.own)
-    if not (survey.model.echoes or survey.model.crowded) and fabs(tone_of(pilot)) > explained:
-        survey.strays, survey.model.fading = True, FASTEST
+    if has_one_main_path(&survey.model) and fabs(tone_of(pilot)) > explained:
+        survey.strays, survey.model.fading, survey.model.echoes = True, FASTEST, 0
 
 
 cdef void snap_carrier(Survey* survey) noexcept nogil:
@@ -271,12 +271,13 @@ cdef void snap_carrier(Survey* survey) noexcept nogil:
 cdef bint is_leak(const Survey* survey) noexcept nogil:
     """Whether the chirps are heard over a part of their sweep alone, as those of the next channel are."""
     cdef float along[PARTS]
-    cdef float part, most = 0, total = 0
+    cdef float part, most = 0, total = 0, variance = 0
     cdef const Pilot* pilot
     cdef int i, j
     memset(along, 0, sizeof(along))
     for i in range(survey.count):
         pilot = &survey.pilots[i]
+        variance += pilot.trust * pilot.noise / (pilot.own + 1e-35) / 2
         for j in range(0 if pilot.down else PARTS):
             part = pilot.trust * (power(pilot.parts[j]) - pilot.noise / PARTS) / (pilot.own + 1e-35)
             along[(j + (2 * PARTS * pilot.bin // survey.sighted.n + 1) // 2) % PARTS] += part
@@ -286,7 +287,7 @@ cdef bint is_leak(const Survey* survey) noexcept nogil:
         for j in range(PARTS // 4):
             part += along[(i + j) % PARTS]
         most = max(most, part)
-    return most > MOST_IN_A_QUARTER * total
+    return most > MOST_IN_A_QUARTER * total + 2 * sqrtf(variance)
 
 
 cdef float refit(Survey* survey, bint refits_lines) noexcept nogil:

@@ -42,7 +42,7 @@ cdef float LEAST_INCOHERENT_SNR = 13
 cdef float SUBTRACT_FROM_SNR = 25, SUBTRACT_FROM_CONFIDENCE = 0.999, STRONGER = 1.25
 # Log-odds against noise. The faintest headers that lead to a packet have 45 ± 10.
 cdef float LEAST_HEADER = -8, LEAST_WITH_PREAMBLE = 48, CLEAR_PREAMBLE = 60
-# Fainter frames are lost to noise, which this pass knows best, unless echoes hold more of their power.
+# Below this SNR, noise is enough to spoil a frame.
 cdef float FAINT_SNR = 8.5
 # A chirp from outside the channel shows only where it wraps, which lifts the bins beside its peak.
 cdef float MOST_LEAKY = 0.33
@@ -59,13 +59,16 @@ cdef struct Header:
     Shortlist lists[MAX_COLUMNS]
 
 
+cdef bint is_subtractable(const Frame* frame) noexcept nogil:
+    return frame.preamble.course.amplitude ** 2 > SUBTRACT_FROM_SNR * frame.preamble.course.noise
+
+
 cdef void read_frame(Frame* frame, double horizon) noexcept nogil:
     """Read all symbols that end before the chip `horizon`."""
     cdef int n = frame.tap.chirps.n
     cdef const Course* first = &frame.preamble.course
     cdef Mark mark
     if frame.stage == HEADER:
-        frame.subtracts = first.amplitude ** 2 > SUBTRACT_FROM_SNR * first.noise
         if header_end(frame, first) > horizon:
             return
         read_first_block(frame)
@@ -111,7 +114,9 @@ cdef Mark read_symbol(Frame* frame) noexcept nogil:
     received.read = mark_of(course, course.amplitude * course.coherent, bin, False)
     received.value = symbol.peak if frame.settings.paper_decoder else bin
     received.value = (received.value - frame.published) & (course.n - 1)
-    now.disturbed |= symbol.spread > 1.6 * frame.preamble.course.noise
+    if symbol.spread > 1.6 * frame.preamble.course.noise:
+        now.disturbed = True
+        now.drowned |= symbol.spread * course.n > 3 * power(symbol.bins[symbol.peak])
     received.signal = power(symbol.bins[bin])
     received.spread = symbol.spread + (power(symbol.bins[symbol.peak]) - received.signal) / course.n
     now.signal, now.spread = now.signal + received.signal, now.spread + received.spread
@@ -219,7 +224,7 @@ cdef void cut_short(Frame* frame) noexcept nogil:
 
 cdef void conclude(Frame* frame) noexcept nogil:
     keep_result(frame)
-    frame.was_disturbed = frame.now.disturbed
+    frame.was_disturbed, frame.was_drowned = frame.now.disturbed, frame.now.drowned
     if not is_good(frame) and fabsf(frame.now.beside) > MOST_LEAKY * frame.now.signal:
         frame.result.outcome = NOTHING
     if frame.result.outcome != DELIVERED:

@@ -30,7 +30,7 @@ cdef dict describe(Frame* frame, double gain):
     fields = {
         "payload": (<char*>result.decoded.payload)[:result.format.length],
         "crc_ok": result.decoded.crc_ok if result.format.crc else None,
-        "crc_trials": max(frame.trials.count, result.format.crc),
+        "crc_trials": max(frame.trials.count, <int>result.format.crc),
         "sf": result.format.sf,
         "cr": result.format.cr,
         "ldro": result.format.ldro,

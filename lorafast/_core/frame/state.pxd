@@ -42,7 +42,8 @@ cdef struct Progress:
     float evidence[2]
     float fading  # evidence lost since the signal was last seen
     int misfits  # blocks that were likelier noise
-    bint disturbed  # whether something louder came in
+    bint disturbed  # whether the noise rose
+    bint drowned  # whether it rose above the frame: something louder came in
     float beside  # the signal that lies where the chirps wrap
     float signal, spread  # summed over the symbols
 
@@ -83,7 +84,7 @@ cdef struct Frame:
     Preamble preamble
     float strength  # amplitude of a chip
     bint subtracts
-    bint was_disturbed  # whether something louder came in during the first pass
+    bint was_disturbed, was_drowned  # in the first pass
     bint cleared  # whether its preamble has been subtracted
     double cleared_from
     float quiet  # power in a bin just before the frame; 0 if unknown

@@ -14,7 +14,7 @@ from ..fft cimport transform
 from ..kernels cimport Window
 from .course cimport Course
 from .demodulator cimport dechirp
-from .gains cimport FASTEST, PARTS, Forecast, Model, basis, foretell, share_of, terms_of
+from .gains cimport FASTEST, PARTS, Forecast, Model, basis, foretell, has_one_main_path, share_of, terms_of
 from .pilots cimport course_of
 
 cdef enum:
@@ -23,8 +23,8 @@ cdef enum:
 
 # Log-odds that the forecast is wrong.
 cdef float SURPRISE = -6
-# No bin is trusted to more than 20 dB.
-cdef float MOST_SNR = 100
+# No bin is trusted to more than 20 dB, or 11 dB once the model has proved too sure of itself.
+cdef float MOST_SNR = 100, DOUBTED_SNR = 12
 # Among other frames, noise has the heavy tails of Student's t with this many complex degrees of freedom.
 cdef float TAILS = 4
 
@@ -121,6 +121,7 @@ cdef float weigh_alone(float* scores, const Survey* survey, int index, iq* rows,
     cdef const Model* model = &survey.model
     cdef Forecast forecast
     cdef int i, path, n = survey.sighted.n, terms = terms_of(model)
+    cdef int blind_echoes = model.echoes if blind_terms == 1 else 0
     cdef iq* spare = rows + TERMS * n
     cdef iq* echo = spare + n
     cdef float* blind = <float*>(echo + n)
@@ -128,7 +129,7 @@ cdef float weigh_alone(float* scores, const Survey* survey, int index, iq* rows,
     memset(blind, 0, n * sizeof(float))
     for i in range(blind_terms):
         add_powers(blind, rows + i * n, 0, 1, n)
-    for path in range(model.echoes):
+    for path in range(blind_echoes):
         echo_row(echo, survey, rows, model.delays[path])
         add_powers(blind, echo, 0, 1, n)
     for i in range(n):
@@ -136,7 +137,7 @@ cdef float weigh_alone(float* scores, const Survey* survey, int index, iq* rows,
     for path in range(1 + model.echoes):
         mean += model.powers[path]
     cdef float noise = max((n * energy - top) / (n - blind_terms - model.echoes), 1e-4 * energy) + 1e-35
-    noise = max(noise, min(top, 4 * mean) / MOST_SNR)
+    noise = max(noise, min(top, 4 * mean) / (DOUBTED_SNR if survey.doubted else MOST_SNR))
     memset(scores, 0, n * sizeof(float))
     memset(blind, 0, n * sizeof(float))
     for i in range(blind_terms):
@@ -144,6 +145,7 @@ cdef float weigh_alone(float* scores, const Survey* survey, int index, iq* rows,
     for path in range(1 + model.echoes):
         if path:
             echo_row(echo, survey, rows, model.delays[path - 1])
+        if 0 < path <= blind_echoes:
             price += add_blindly(blind, echo, model.powers[path], noise, n)
         foretell(&forecast, model, path, survey.pilots, survey.count, index, noise)
         expected += add_path(scores, echo if path else rows, spare, &forecast, terms, noise, n)
@@ -160,7 +162,8 @@ cdef void weigh(Symbol* symbol, const Survey* survey, int index, bint reduced, i
     cdef Model blind = survey.model
     cdef int i, n = course.n
     cdef float energy = dechirp(<iq*>chips.values, &survey.tap, &course, False)
-    if not (blind.echoes or blind.crowded):
+    if has_one_main_path(&blind):
+        blind.echoes = 0
         blind.fading = FASTEST if reduced else blind.fading if blind.fading >= FASTEST else max(
             blind.fading + 1, 4)
     cdef int terms = terms_of(&blind)
@@ -169,7 +172,7 @@ cdef void weigh(Symbol* symbol, const Survey* survey, int index, bint reduced, i
         symbol.snr = weigh_among_frames(symbol.scores, survey, index, scratch, <float*>(scratch + n), energy)
     else:
         symbol.snr = weigh_alone(symbol.scores, survey, index, scratch, blind.fading, terms, energy)
-    charge(survey.tap.account, (terms + blind.echoes) * n + FORECAST_WORK * (1 + blind.echoes / 2.0))
+    charge(survey.tap.account, (terms + survey.model.echoes) * n + FORECAST_WORK * (1 + survey.model.echoes / 2))
     symbol.n, symbol.peak = n, 0
     symbol.rated = symbol.fades = True
     symbol.sure = symbol.dominant = False

@@ -67,7 +67,8 @@ cdef float half_bins(float* powers, const Tap* tap, const Course* first, int win
     """The power at each half bin, over the noise's. Returns that."""
     cdef Window chips, spectrum
     cdef Course course = first[0]
-    cdef int i, odd, n = course.n
+    cdef float sums[8]
+    cdef int i, k, odd, n = course.n
     advance(&course, window * n)
     cdef float noise = dechirp(<iq*>chips.values, tap, &course, down), total = 0
     charge(tap.account, 2 * n)
@@ -77,8 +78,12 @@ cdef float half_bins(float* powers, const Tap* tap, const Course* first, int win
         transform(&tap.chirps.fft, <iq*>spectrum.values, <iq*>chips.values)
         for i in range(n):
             powers[2 * i + odd] = power((<iq*>spectrum.values)[i])
-    for i in range(2 * n):
-        total += min(powers[i], 4 * noise)
+    memset(sums, 0, sizeof(sums))
+    for i in range(0, 2 * n, 8):
+        for k in range(8):
+            sums[k] += min(powers[i + k], 4 * noise)
+    for k in range(8):
+        total += sums[k]
     total = 2 * n / (total + 1e-35)
     for i in range(2 * n):
         powers[i] *= total
@@ -167,7 +172,7 @@ cdef void take_profile(Profile* profile, const Near* ups) noexcept nogil:
         weights, total = weights + profile.weights[i], total + profile.weights[i] ** 2
     for i in range(profile.count):
         profile.weights[i] /= weights
-    if profile.count and mean[profile.peak] > LEAST_TONE and count_upchirps(ups, profile.peak) >= LEAST_UPCHIRPS:
+    if mean[profile.peak] > LEAST_TONE and count_upchirps(ups, profile.peak) >= LEAST_UPCHIRPS:
         profile.level, profile.freedom = total / weights, max(weights * weights / (2 * total), 1)
 
 
@@ -198,6 +203,8 @@ cdef int rank(Guess* guesses, int count, const Profile* profile, const float* fi
     """Add the peaks of two windows of downchirps to the `count` guesses, best first."""
     cdef int k, at, mask = size - 1
     cdef float here, below, above, score
+    # Six clear upchirps say that there are downchirps, however faded.
+    cdef float least = logf(size / (1 + profile.level)) + CLEAR_DOWNCHIRPS * (upchirps < 6 * MOST_UP)
     for k in range(size):
         here = first[k] + second[k]
         if here < 6:
@@ -207,7 +214,7 @@ cdef int rank(Guess* guesses, int count, const Profile* profile, const float* fi
         if here < below or here <= above:
             continue
         score = log_odds(profile, first[k]) + log_odds(profile, second[k])
-        if score < logf(size) + CLEAR_DOWNCHIRPS - logf(1 + profile.level) or (
+        if score < least or (
                 count == MOST_GUESSES and score + upchirps < guesses[count - 1].score):
             continue
         count = min(count + 1, MOST_GUESSES)
