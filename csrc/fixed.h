@@ -64,12 +64,13 @@ static void fix(int16_t *re, int16_t *im, const float *in, float scale, ptrdiff_
 }
 
 static float fold_bins(int16_t *planes, ptrdiff_t apart, const float *bins, const float *weights, float scale,
-                       ptrdiff_t n) {
+                       const float *next, ptrdiff_t n) {
     vec energy[4] = {vset(0), vset(0), vset(0), vset(0)};
     for (ptrdiff_t i = 0; i < n; i += L) {
         vec even[4], odd[4];
         UNROLLED for (int j = 0; j < 4; j++) {
             const ptrdiff_t at = 2 * i + j * W;
+            if (j * W % 16 == 0) __builtin_prefetch(next + at), __builtin_prefetch(next + 2 * n + at);
             const vec lower = vmul(vload(bins + at), vmul(vload(weights + at), vset(scale)));
             const vec upper = vmul(vload(bins + 2 * n + at), vmul(vload(weights + 2 * n + at), vset(scale)));
             even[j] = vadd(upper, lower), odd[j] = vsub(upper, lower);

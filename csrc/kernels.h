@@ -180,9 +180,9 @@ typedef struct {
      * the real and imaginary parts of the even samples, then of the odd ones. */
 
     /* With each float of the 2 n bins times its weight and `scale`: the upper half plus the lower one as even
-     * samples, and less it as odd ones. Returns their energy. */
+     * samples, and less it as odd ones. Returns their energy. Meanwhile it may fetch as many bins from `next`. */
     float (*fold_bins)(int16_t *planes, ptrdiff_t apart, const lf_iq *bins, const float *weights, float scale,
-                       ptrdiff_t n);
+                       const lf_iq *next, ptrdiff_t n);
     /* In place, with n = plan->chips: the inverse DFTs of the even and of the odd samples, each times the conjugate
      * of its chirp. `work` has room for 2 n LF_MAX_ABREAST integers. */
     void (*fixed_inverse)(const lf_search *plan, int16_t *planes, ptrdiff_t apart, int16_t *work);

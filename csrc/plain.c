@@ -232,8 +232,9 @@ static ptrdiff_t find_sum(const uint8_t *const *rows, int least, ptrdiff_t first
 }
 
 static float fold_bins(int16_t *planes, ptrdiff_t apart, const float *bins, const float *weights, float scale,
-                       ptrdiff_t n) {
+                       const float *next, ptrdiff_t n) {
     double energy = 0;
+    (void)next;
     for (ptrdiff_t i = 0; i < 2 * n; i++) {
         const float lower = bins[i] * weights[i] * scale, upper = bins[2 * n + i] * weights[2 * n + i] * scale;
         planes[i % 2 * apart + i / 2] = saturated(lrintf(upper + lower));

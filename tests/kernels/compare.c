@@ -403,7 +403,7 @@ static void fold_bins(const lf_kernels *form, ptrdiff_t choice) {
     const ptrdiff_t n = whole_steps(choice), apart = n + 3;
     const float *bins = floats(4 * n), *weights = floats(4 * n);
     int16_t *planes = shorts(3 * apart + n, 9);
-    record_energy(form->fold_bins(planes, apart, bins, weights, 25000, n), n);
+    record_energy(form->fold_bins(planes, apart, bins, weights, 25000, bins, n), n);
     for (ptrdiff_t i = 0; i < 3 * apart + n; i++) record(planes[i], 1);
 }
 

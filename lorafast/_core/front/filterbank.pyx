@@ -55,11 +55,12 @@ cdef class Passband:
             delays = np.exp(-1j * np.pi * np.outer([0, 1], range(chips)) / chips)
             self.fixed = plan_search(self.arena, delays, 1)
 
-    cdef bint cut_out_fixed(self, int16_t* planes, const iq* bins, float unit) noexcept nogil:
+    cdef bint cut_out_fixed(self, int16_t* planes, const iq* bins, const iq* following,
+                            float unit) noexcept nogil:
         """`cut_out` in four planes of integers. Returns whether the block has a level at which they serve."""
         cdef Window work
         cdef float power = kernel.fold_bins(planes, APART, bins, <const float*>self.weights, 1 / unit,
-                                            self.fixed.chips) / 2
+                                            following, self.fixed.chips) / 2
         if not LEAST_SIZE * LEAST_SIZE < power < MOST_SIZE * MOST_SIZE:
             return False
         kernel.fixed_inverse(&self.fixed, planes, APART, <int16_t*>work.values)
@@ -162,16 +163,17 @@ cdef class Filterbank:
         cdef int64_t stamp
         cdef int16_t* planes = <int16_t*>room.values
         cdef bint may_fix = passband.fixed.chips and not lane.resamples and (first | valid) & 1 == 0
+        cdef const iq* following
         cdef float unit
         for block in range(self.blocks):
             unit = lane.intake.wanted if may_fix else 0
             run, stamp = min(valid, narrow - first), (self.done + block + 1) * self.hop
-            if block + 1 < self.blocks:
-                prefetch(bins + self.stride, narrow)
-            if unit and passband.cut_out_fixed(planes, bins, unit):
+            following = bins + self.stride if block + 1 < self.blocks else bins
+            if unit and passband.cut_out_fixed(planes, bins, following, unit):
                 lane.push_fixed(planes + first // 2, APART, unit, run // 2, stamp)
                 lane.push_fixed(planes, APART, unit, (valid - run) // 2, stamp)
             else:
+                prefetch(following, narrow)
                 passband.cut_out(samples, bins)
                 lane.push(samples + first, run, stamp)
                 lane.push(samples, valid - run, stamp)
