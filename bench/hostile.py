@@ -108,6 +108,7 @@ CHANNELS: dict[str, Callable[[Scene], None]] = {
     "Noise alone": lambda scene: None,
     "Bad payloads, SF5": partial(frames, symbols=no_payload, sfs=[5]),
     "Bad payloads, SF7": partial(frames, symbols=no_payload, sfs=[7]),
+    "Bad payloads, SF12": partial(frames, symbols=no_payload, sfs=[12]),
     "Bad payloads, every SF and polarity at once": partial(
         frames, symbols=no_payload, sfs=ALL_SFS, both=True
     ),
@@ -138,15 +139,24 @@ CHANNELS: dict[str, Callable[[Scene], None]] = {
 }
 
 
+def _timed(scene: Scene, repeats: int, sheds: bool) -> tuple[int, int, float]:
+    """Good packets, second looks dropped, and times real time. A live receiver `sheds` when it lags."""
+    runs: list[float] = []
+    while not runs or (len(runs) < repeats and sum(runs) < ENOUGH_CPU_S):
+        with scene.receiver() as receiver:
+            receiver._shed(sheds)
+            decoding = scene.play(receiver, flush=True)
+            dropped = receiver.stats.rejected.get("no_second_look", 0)
+        runs.append(decoding.cpu_s)
+    return len(decoding.payloads), dropped, scene.seconds / min(runs)
+
+
 def run(options: Options) -> list[Table]:
     columns = [Column("The channel holds"), Column("Good packets"), Column("Times real time", HIGHER)]
-    table = Table("Hostile channels", columns)
+    table = Table("Hostile channels", [*columns, Column("Looks dropped"), Column("With none", HIGHER)])
     for name, spoil in CHANNELS.items():
         scene = Scene(RATE, 0.05 if options.quick else SECONDS, [Channel()], seed=options.seed)
         spoil(scene)
-        first = scene.decode()
-        runs = [first.cpu_s]
-        while len(runs) < options.repeats and sum(runs) < ENOUGH_CPU_S:
-            runs.append(scene.decode().cpu_s)
-        table.add(name, len(first.payloads), scene.seconds / min(runs))
+        good, dropped, speed = _timed(scene, options.repeats, sheds=False)
+        table.add(name, good, speed, dropped, _timed(scene, options.repeats, sheds=True)[2])
     return [table]

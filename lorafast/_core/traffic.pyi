@@ -1,1 +1,1 @@
-REASONS: dict[int, str]
+# Only other Cython modules call this one, through its .pxd.

@@ -16,7 +16,7 @@ cdef struct Course:
     int risen_bin  # one more than the latest symbol's bin, if that looked like a step up in gain
 
 
-cdef struct Errors:
+cdef struct Residuals:
     # What one symbol shows: truth minus course.
     double phase
     double cfo
@@ -26,10 +26,14 @@ cdef struct Errors:
 
 
 cdef void advance(Course* course, double chips) noexcept nogil
-cdef void correct(Course* course, const Errors* errors) noexcept nogil
+cdef void correct(Course* course, const Residuals* errors) noexcept nogil
 
 
 cdef inline void shift(Course* course, double chips) noexcept nogil:
     """Move the window over the same carrier."""
     course.start += chips
     course.phase += course.cfo * chips / course.n
+
+
+cdef inline float snr_of(const Course* course) noexcept nogil:
+    return course.amplitude * course.amplitude / course.noise

@@ -74,7 +74,7 @@ cdef void correct_phase(Course* course, double error, double variance) noexcept 
     correct_carrier(course, 0, error, variance)
 
 
-cdef void correct(Course* course, const Errors* errors) noexcept nogil:
+cdef void correct(Course* course, const Residuals* errors) noexcept nogil:
     """Each filter counts the other's uncertainty as noise, so that an error is not corrected twice."""
     cdef double variance = 1 / (2 * errors.snr * NEIGHBOUR_WEIGHT), shared = errors.overlap * errors.overlap
     cdef double timing_variance = variance + shared * course.carrier[1][1]

@@ -1,7 +1,7 @@
 from ..budget cimport Account
 from ..kernels cimport iq
 from .course cimport Course
-from .pilots cimport Survey
+from .pilots cimport Fit
 from .state cimport Frame
 
 cdef enum:
@@ -10,7 +10,7 @@ cdef enum:
 
 cdef struct Look:
     Frame* frame
-    Survey survey
+    Fit fit
     Course sightings[MAX_SIGHTINGS]  # where the preamble may be, likeliest first
     int sighting_count
     int lined  # pilots that the lines have been fitted to

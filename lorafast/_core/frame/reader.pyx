@@ -18,7 +18,7 @@ from ..kernels cimport iq
 from ..settings cimport BAD_HEADER, DELIVERED, LONG_HEADER, NOTHING, TRUNCATED
 from .assembly cimport (decode_first_block, expects_reduced_rate, give_up, keep_result, next_symbol,
                         start_payload, take_symbol)
-from .course cimport Course, advance
+from .course cimport Course, advance, snr_of
 from .demodulator cimport Mark, mark_of
 from .removal cimport clear_preamble, remove_lead_in, remove_symbol
 from .state cimport (ENDED, HEADER, PAYLOAD, Progress, Reception, Result, has_blocks, header_end, is_good,
@@ -48,7 +48,7 @@ cdef float FAINT_SNR = 8.5
 cdef float MOST_LEAKY = 0.33
 
 
-cdef struct Header:
+cdef struct FirstBlock:
     # The first block, as read under one timing.
     float score
     bint published
@@ -60,7 +60,7 @@ cdef struct Header:
 
 
 cdef bint is_subtractable(const Frame* frame) noexcept nogil:
-    return frame.preamble.course.amplitude ** 2 > SUBTRACT_FROM_SNR * frame.preamble.course.noise
+    return snr_of(&frame.preamble.course) > SUBTRACT_FROM_SNR
 
 
 cdef void read_frame(Frame* frame, double horizon) noexcept nogil:
@@ -154,7 +154,7 @@ cdef inline void remove(Frame* frame, const Mark* mark, int symbol) noexcept nog
         remove_symbol(frame, mark, symbol)
 
 
-cdef bint try_timing(Frame* frame, Header* header, Timing timing) noexcept nogil:
+cdef bint try_timing(Frame* frame, FirstBlock* header, Timing timing) noexcept nogil:
     """Read the first block. Returns whether it fits so well that no other timing need be tried."""
     cdef Course* course = &frame.now.course
     cdef int i, n = frame.tap.chirps.n, quarter = quarter_chips(n, timing == PUBLISHED)
@@ -186,12 +186,12 @@ cdef bint try_timing(Frame* frame, Header* header, Timing timing) noexcept nogil
 
 
 cdef void read_first_block(Frame* frame) noexcept nogil:
-    cdef Header best, other
+    cdef FirstBlock best, other
     cdef bint is_named
     cdef int i, timing = CHIPS if frame.preamble.course.coherent else INCOHERENT
     cdef bint settled = try_timing(frame, &best, <Timing>timing)
     cdef const Course* course = &frame.preamble.course
-    cdef int last = INCOHERENT if course.amplitude ** 2 > LEAST_INCOHERENT_SNR * course.noise else PUBLISHED
+    cdef int last = INCOHERENT if snr_of(course) > LEAST_INCOHERENT_SNR else PUBLISHED
     while timing < last and not settled:
         timing += 1
         settled = try_timing(frame, &other, <Timing>timing)

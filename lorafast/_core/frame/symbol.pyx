@@ -10,7 +10,7 @@ from .demodulator cimport dechirp, mark_of
 from ..dsp cimport clamp, magnitude, power, scaled
 from ..fft cimport transform
 from ..kernels cimport Metric, Window, kernel
-from .course cimport Errors, correct
+from .course cimport Residuals, correct
 
 # Scores assume at most 13 dB a symbol, or an interferer would rule them. The course trusts up to 22 dB.
 most_snr = 20
@@ -85,7 +85,7 @@ cdef Mark learn(Course* course, const Tap* tap, const Symbol* symbol, int bin, b
     cdef float size = magnitude(value), amplitude = course.amplitude, sweep = -1 if down else 1
     cdef float leeway = 0.3 * amplitude + 2 * sqrtf(symbol.noise), into = <float>bin / symbol.n
     cdef Mark mark = mark_of(course, value, bin, down)
-    cdef Errors errors
+    cdef Residuals errors
     cdef double nudge
     if course.coherent and not symbol.dominant and power(value - amplitude) > leeway * leeway:
         # Another sender shares the bin.

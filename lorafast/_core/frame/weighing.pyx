@@ -45,24 +45,24 @@ cdef inline void add_scaled(iq* totals, const iq* values, float weight, int coun
         out[i] += weight * x[i]
 
 
-cdef void spectra(iq* rows, const Survey* survey, const iq* chips, int terms) noexcept nogil:
+cdef void spectra(iq* rows, const Fit* fit, const iq* chips, int terms) noexcept nogil:
     """Row m holds term m of each bin's gain."""
     cdef Window shaped
-    cdef int m, j, n = survey.sighted.n, length = n // PARTS
+    cdef int m, j, n = fit.sighted.n, length = n // PARTS
     for m in range(terms):
         memset(shaped.values, 0, n * sizeof(iq))
         for j in range(PARTS):
             add_scaled(<iq*>shaped.values + j * length, chips + j * length, basis[m][j], length)
-        transform(&survey.tap.chirps.fft, rows + m * n, <iq*>shaped.values)
+        transform(&fit.tap.chirps.fft, rows + m * n, <iq*>shaped.values)
 
 
-cdef void echo_row(iq* row, const Survey* survey, const iq* bins, int delay) noexcept nogil:
+cdef void echo_row(iq* row, const Fit* fit, const iq* bins, int delay) noexcept nogil:
     """For each symbol, the gain that a path `delay` chips late would have."""
-    cdef int i, n = survey.sighted.n, split = delay & (n - 1)
+    cdef int i, n = fit.sighted.n, split = delay & (n - 1)
     memcpy(row + split, bins, (n - split) * sizeof(iq))
     memcpy(row, bins + n - split, split * sizeof(iq))
     for i in range(n):
-        row[i] *= survey.tap.chirps.roots[i * delay & (n - 1)]
+        row[i] *= fit.tap.chirps.roots[i * delay & (n - 1)]
 
 
 cdef float add_path(float* scores, const iq* rows, iq* spare, const Forecast* forecast, int terms,
@@ -89,14 +89,14 @@ cdef inline float add_blindly(float* scores, const iq* row, float mean, float no
     return logf(1 + mean / noise)
 
 
-cdef float weigh_among_frames(float* scores, const Survey* survey, int index, const iq* bins, float* powers,
+cdef float weigh_among_frames(float* scores, const Fit* fit, int index, const iq* bins, float* powers,
                               float energy) noexcept nogil:
     """Another frame's chirp fills only a part of the window, and so lifts the bins beside its peak.
 
     They tell each bin's own noise. Returns the SNR that is expected.
     """
     cdef Forecast forecast
-    cdef int i, n = survey.sighted.n, mask = n - 1
+    cdef int i, n = fit.sighted.n, mask = n - 1
     cdef float floor = energy, total, noise, unit
     memset(powers, 0, n * sizeof(float))
     add_powers(powers, bins, 0, 1, n)
@@ -105,7 +105,7 @@ cdef float weigh_among_frames(float* scores, const Survey* survey, int index, co
         for i in range(n):
             total += min(powers[i], 2 * floor)
         floor = 1.15 * total / n
-    foretell(&forecast, &survey.model, 0, survey.pilots, survey.count, index, floor + 1e-35)
+    foretell(&forecast, &fit.model, 0, fit.pilots, fit.count, index, floor + 1e-35)
     floor += forecast.variance + power(forecast.mean[0]) / MOST_SNR + 1e-35
     for i in range(n):
         noise = 0.3 * (powers[(i - 1) & mask] + powers[(i + 1) & mask]) + 0.2 * (
@@ -115,12 +115,12 @@ cdef float weigh_among_frames(float* scores, const Survey* survey, int index, co
     return (TAILS + 1) * logf(1 + power(forecast.mean[0]) / (TAILS * floor))
 
 
-cdef float weigh_alone(float* scores, const Survey* survey, int index, iq* rows, int blind_fading,
+cdef float weigh_alone(float* scores, const Fit* fit, int index, iq* rows, int blind_fading,
                        int blind_terms, float energy) noexcept nogil:
     """Returns the SNR that is expected."""
-    cdef const Model* model = &survey.model
+    cdef const Model* model = &fit.model
     cdef Forecast forecast
-    cdef int i, path, n = survey.sighted.n, terms = terms_of(model)
+    cdef int i, path, n = fit.sighted.n, terms = terms_of(model)
     cdef int blind_echoes = model.echoes if blind_terms == 1 else 0
     cdef iq* spare = rows + TERMS * n
     cdef iq* echo = spare + n
@@ -130,24 +130,24 @@ cdef float weigh_alone(float* scores, const Survey* survey, int index, iq* rows,
     for i in range(blind_terms):
         add_powers(blind, rows + i * n, 0, 1, n)
     for path in range(blind_echoes):
-        echo_row(echo, survey, rows, model.delays[path])
+        echo_row(echo, fit, rows, model.delays[path])
         add_powers(blind, echo, 0, 1, n)
     for i in range(n):
         top = max(top, blind[i])
     for path in range(1 + model.echoes):
         mean += model.powers[path]
     cdef float noise = max((n * energy - top) / (n - blind_terms - model.echoes), 1e-4 * energy) + 1e-35
-    noise = max(noise, min(top, 4 * mean) / (DOUBTED_SNR if survey.doubted else MOST_SNR))
+    noise = max(noise, min(top, 4 * mean) / (DOUBTED_SNR if fit.doubted else MOST_SNR))
     memset(scores, 0, n * sizeof(float))
     memset(blind, 0, n * sizeof(float))
     for i in range(blind_terms):
         price += add_blindly(blind, rows + i * n, model.powers[0] * share_of(blind_fading, i), noise, n)
     for path in range(1 + model.echoes):
         if path:
-            echo_row(echo, survey, rows, model.delays[path - 1])
+            echo_row(echo, fit, rows, model.delays[path - 1])
         if 0 < path <= blind_echoes:
             price += add_blindly(blind, echo, model.powers[path], noise, n)
-        foretell(&forecast, model, path, survey.pilots, survey.count, index, noise)
+        foretell(&forecast, model, path, fit.pilots, fit.count, index, noise)
         expected += add_path(scores, echo if path else rows, spare, &forecast, terms, noise, n)
         spread += forecast.spread
     for i in range(n):
@@ -155,24 +155,24 @@ cdef float weigh_alone(float* scores, const Survey* survey, int index, iq* rows,
     return min(max(expected, top / noise - 2 * logf(n) - blind_terms - model.echoes), top / noise)
 
 
-cdef void weigh(Symbol* symbol, const Survey* survey, int index, bint reduced, iq* scratch) noexcept nogil:
+cdef void weigh(Symbol* symbol, const Fit* fit, int index, bint reduced, iq* scratch) noexcept nogil:
     """Score the pilot `index`. At a `reduced` rate, a chirp may lie up to two bins from its own."""
     cdef Window chips
-    cdef Course course = course_of(survey, index)
-    cdef Model blind = survey.model
+    cdef Course course = course_of(fit, index)
+    cdef Model blind = fit.model
     cdef int i, n = course.n
-    cdef float energy = dechirp(<iq*>chips.values, &survey.tap, &course, False)
+    cdef float energy = dechirp(<iq*>chips.values, &fit.tap, &course, False)
     if has_one_main_path(&blind):
         blind.echoes = 0
         blind.fading = FASTEST if reduced else blind.fading if blind.fading >= FASTEST else max(
             blind.fading + 1, 4)
     cdef int terms = terms_of(&blind)
-    spectra(scratch, survey, <iq*>chips.values, terms)
+    spectra(scratch, fit, <iq*>chips.values, terms)
     if blind.crowded:
-        symbol.snr = weigh_among_frames(symbol.scores, survey, index, scratch, <float*>(scratch + n), energy)
+        symbol.snr = weigh_among_frames(symbol.scores, fit, index, scratch, <float*>(scratch + n), energy)
     else:
-        symbol.snr = weigh_alone(symbol.scores, survey, index, scratch, blind.fading, terms, energy)
-    charge(survey.tap.account, (terms + survey.model.echoes) * n + FORECAST_WORK * (1 + survey.model.echoes / 2))
+        symbol.snr = weigh_alone(symbol.scores, fit, index, scratch, blind.fading, terms, energy)
+    charge(fit.tap.account, terms * n + FORECAST_WORK + fit.model.echoes * (n + FORECAST_WORK // 2))
     symbol.n, symbol.peak = n, 0
     symbol.rated = symbol.fades = True
     symbol.sure = symbol.dominant = False

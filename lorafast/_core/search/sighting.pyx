@@ -55,7 +55,7 @@ cdef struct Profile:
     double middle  # the window at which the power is centred
 
 
-cdef struct Guess:
+cdef struct Peak:
     float score
     int place  # the window of the first downchirp
     int tone  # in half bins
@@ -198,7 +198,7 @@ cdef void match_mirrored(float* matched, const float* powers, const Profile* pro
             matched[k] += weight * powers[k - split]
 
 
-cdef int rank(Guess* guesses, int count, const Profile* profile, const float* first, const float* second,
+cdef int rank(Peak* guesses, int count, const Profile* profile, const float* first, const float* second,
               int size, int place, float upchirps) noexcept nogil:
     """Add the peaks of two windows of downchirps to the `count` guesses, best first."""
     cdef int k, at, mask = size - 1
@@ -222,12 +222,12 @@ cdef int rank(Guess* guesses, int count, const Profile* profile, const float* fi
         while at and score + upchirps > guesses[at - 1].score:
             guesses[at] = guesses[at - 1]
             at -= 1
-        guesses[at] = Guess(score + upchirps, place, ((k + size // 2) & mask) - size // 2,
+        guesses[at] = Peak(score + upchirps, place, ((k + size // 2) & mask) - size // 2,
                             (above - below) / (2 * (2 * here - above - below)))
     return count
 
 
-cdef Course guessed_course(const Course* first, const Tap* tap, const Profile* profile, const Guess* guess,
+cdef Course guessed_course(const Course* first, const Tap* tap, const Profile* profile, const Peak* guess,
                            const Settings* settings) noexcept nogil:
     """At the quarter downchirp. One crystal usually sets both carrier and clock."""
     cdef Course course = first[0]
@@ -247,7 +247,7 @@ cdef int sight_by_powers(Course* found, int most, const Tap* tap, const Candidat
     """Returns how many courses, of at most `most`, may explain the candidate. The likeliest is first."""
     cdef int i, window, count = 0, n = tap.chirps.n
     cdef Near ups[UP_WINDOWS]
-    cdef Guess guesses[MOST_GUESSES]
+    cdef Peak guesses[MOST_GUESSES]
     cdef Profile profile
     cdef Course first
     cdef float matched, upchirps = 0

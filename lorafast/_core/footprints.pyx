@@ -22,16 +22,16 @@ cdef double last_chip(const Frame* frame) noexcept nogil:
     return frame.preamble.course.start + (2.25 + symbols) * frame.tap.chirps.n
 
 
-cdef void remember(Origins* origins, const Frame* frame, int64_t serial) noexcept nogil:
+cdef void remember(Footprints* footprints, const Frame* frame, int64_t serial) noexcept nogil:
     """Note a frame, or what more is known of it."""
     cdef const Course* course = &frame.preamble.course
-    cdef int64_t at = origins.count - 1
-    while at >= max(origins.count - REMEMBERED, 0) and origins.latest[at % REMEMBERED].serial != serial:
+    cdef int64_t at = footprints.count - 1
+    while at >= max(footprints.count - REMEMBERED, 0) and footprints.latest[at % REMEMBERED].serial != serial:
         at -= 1
-    if at < max(origins.count - REMEMBERED, 0):
-        at = origins.count
-        origins.count += 1
-    origins.latest[at % REMEMBERED] = Origin(
+    if at < max(footprints.count - REMEMBERED, 0):
+        at = footprints.count
+        footprints.count += 1
+    footprints.latest[at % REMEMBERED] = Footprint(
         serial, course.n, frame.tap.inverted, course.start, course.cfo, frame.preamble.start,
         last_chip(frame), frame.strength, is_good(frame))
 
@@ -54,70 +54,72 @@ cdef bint is_copy(const Course* course, const Course* other) noexcept nogil:
     return course.n == other.n and lies_at(course, other.start, other.cfo)
 
 
-cdef bint is_remembered(const Origins* origins, const Course* course) noexcept nogil:
-    cdef const Origin* origin
+cdef bint is_remembered(const Footprints* footprints, const Course* course) noexcept nogil:
+    cdef const Footprint* footprint
     cdef int i
-    for i in range(min(origins.count, REMEMBERED)):
-        origin = &origins.latest[i]
-        if origin.n == course.n and lies_at(course, origin.start, origin.cfo):
+    for i in range(min(footprints.count, REMEMBERED)):
+        footprint = &footprints.latest[i]
+        if footprint.n == course.n and lies_at(course, footprint.start, footprint.cfo):
             return True
     return False
 
 
-cdef bint is_echo(const Origins* origins, const Course* course) noexcept nogil:
+cdef bint is_echo(const Footprints* footprints, const Course* course) noexcept nogil:
     """Whether it is a good frame's late echo or faint spur, or its preamble counted wrongly."""
-    cdef const Origin* origin
+    cdef const Footprint* footprint
     cdef double apart, detuned
     cdef int i
-    for i in range(min(origins.count, REMEMBERED)):
-        origin = &origins.latest[i]
-        if not (origin.good and origin.n == course.n and fabs(course.start - origin.start) < 3.5 * course.n):
+    for i in range(min(footprints.count, REMEMBERED)):
+        footprint = &footprints.latest[i]
+        apart, detuned = fabs(course.start - footprint.start), fabs(course.cfo - footprint.cfo)
+        if not (footprint.good and footprint.n == course.n and apart < 3.5 * course.n):
             continue
-        apart, detuned = fabs(course.start - origin.start), fabs(course.cfo - origin.cfo)
         if (detuned < SAME_TONE or apart < SAME_TONE or apart + detuned < NEAR_ECHOES
                 or course.n * fabs(wrapped(apart / course.n)) + detuned < 4 * SAME_TONE
-                or shares_a_tone(course, origin.start, origin.cfo)
-                or origin.strength > SHADOW * course.amplitude / course.n):
+                or shares_a_tone(course, footprint.start, footprint.cfo)
+                or footprint.strength > SHADOW * course.amplitude / course.n):
             return True
     return False
 
 
-cdef bint is_remnant(const Origins* origins, const Course* course, bint has_header) noexcept nogil:
+cdef bint is_remnant(const Footprints* footprints, const Course* course, bint has_header) noexcept nogil:
     """Whether it lies within a frame so much stronger that it may be what the subtraction left.
 
     The data of any stronger frame can pass for a preamble that has no header.
     """
-    cdef const Origin* origin
+    cdef const Footprint* footprint
     cdef int i
-    for i in range(min(origins.count, REMEMBERED)):
-        origin = &origins.latest[i]
-        if origin.strength > course.amplitude / course.n * (
-                SHADOW if has_header or origin.n != course.n else 1) and (
-                origin.first < course.start < origin.last + 8 * course.n):
+    for i in range(min(footprints.count, REMEMBERED)):
+        footprint = &footprints.latest[i]
+        if footprint.strength > course.amplitude / course.n * (
+                SHADOW if has_header or footprint.n != course.n else 1) and (
+                footprint.first < course.start < footprint.last + 8 * course.n):
             return True
     return False
 
 
-cdef bint has_company(const Origins* origins, const Frame* frame, int64_t serial) noexcept nogil:
+cdef bint has_company(const Footprints* footprints, const Frame* frame, int64_t serial) noexcept nogil:
     """Whether another frame of the same spreading factor and polarity, and not much weaker, overlaps it."""
-    cdef const Origin* origin
+    cdef const Footprint* footprint
     cdef int i
-    for i in range(min(origins.count, REMEMBERED)):
-        origin = &origins.latest[i]
-        if origin.serial == serial or lies_at(&frame.preamble.course, origin.start, origin.cfo):
+    for i in range(min(footprints.count, REMEMBERED)):
+        footprint = &footprints.latest[i]
+        if footprint.serial == serial or lies_at(&frame.preamble.course, footprint.start, footprint.cfo):
             continue
-        if origin.n == frame.tap.chirps.n and (
-                origin.inverted == frame.tap.inverted and SHADOW / 2 * origin.strength > frame.strength
-                and origin.first < last_chip(frame) - origin.n
-                and frame.preamble.start < origin.last - origin.n):
+        if footprint.n == frame.tap.chirps.n and (
+                footprint.inverted == frame.tap.inverted and SHADOW / 2 * footprint.strength > frame.strength
+                and footprint.first < last_chip(frame) - footprint.n
+                and frame.preamble.start < footprint.last - footprint.n):
             return True
     return False
 
 
-cdef bint lies_in_frame(const Origins* origins, int n, double chip) noexcept nogil:
+cdef bint lies_in_frame(const Footprints* footprints, int n, double chip) noexcept nogil:
     """Whether a frame with symbols of `n` chips was on the air, or about to be."""
+    cdef const Footprint* footprint
     cdef int i
-    for i in range(min(origins.count, REMEMBERED)):
-        if origins.latest[i].n == n and origins.latest[i].first - 8 * n < chip < origins.latest[i].last:
+    for i in range(min(footprints.count, REMEMBERED)):
+        footprint = &footprints.latest[i]
+        if footprint.n == n and footprint.first - 8 * n < chip < footprint.last:
             return True
     return False
