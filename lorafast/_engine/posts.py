@@ -46,7 +46,7 @@ class Post:
 
     def __init__(self, site: Site, setup: Setup, first: int, ppm: float, past: Past | None = None) -> None:
         self._site, self._setup, self._position, self.ppm = site, setup, first, ppm
-        self.until = math.inf
+        self.until, self._doubted = math.inf, False
         self.listeners: dict[Past, Tuned] = {}
         self._listen(past or site.past, first)
 
@@ -70,9 +70,17 @@ class Post:
         return [heard for past, each in self.listeners.items() for heard in self._news(past, each.finish())]
 
     def shed(self, on: bool) -> None:
-        """Frames in the limited samples get no second look: most that fail there are distortions."""
         for past, listener in self.listeners.items():
-            listener.shed(on or past is self._site.limited)
+            listener.shed(on or self._spares(past))
+
+    def spare(self) -> None:
+        """It probably hears another post's frame, in part: what fails is not worth a second look."""
+        self._doubted = True
+        self.shed(True)
+
+    def _spares(self, past: Past) -> bool:
+        """Most frames that fail in the limited samples are distortions."""
+        return self._doubted or past is self._site.limited
 
     def _listen(self, past: Past, first: int) -> None:
         site = self._site
@@ -84,7 +92,7 @@ class Post:
         return self._news(past, [heard for run in past.between(first, end) for heard in listener.feed(run)])
 
     def _news(self, past: Past, heard: list[Heard]) -> list[Heard]:
-        if past is self._site.limited:
+        if self._spares(past):
             heard = [each for each in heard if isinstance(each, Packet) or each.reason != REMARK]
         return self._reported(heard)
 

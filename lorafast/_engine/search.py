@@ -46,6 +46,7 @@ _KEPT_S, _MOST_KEPT = 0.5, 1 << 22
 # A post serves the sightings within this share of its bandwidth. It hears a quarter to each side.
 _SERVED = 0.1
 # A preamble is also seen this many bandwidths beside its carrier, for this long, with less of its merit.
+# Such a post only spares its second looks: the distortions of a very loud frame can outdo the frame.
 _RIVALS, _RIVAL_SYMBOLS, _RIVAL_SHARE = (0.25, 0.9), 12, 0.7
 # Near a loud signal most sightings are its own, and barely pass the threshold.
 _MERIT_IF_LOUD = 1.15
@@ -200,40 +201,41 @@ class Search:
             for post, its in self._found.items()
             if its == key
         }
-        rivals = [
-            p
-            for p in apart
-            if _RIVALS[0] < apart[p] < _RIVALS[1] and first - p.first < _RIVAL_SYMBOLS * symbol
-        ]
-        if any(merit < _RIVAL_SHARE * post.merit for post in rivals):
+        served = next((post for post in apart if apart[post] < _SERVED), None)
+        if served:
+            served.until, served.merit = until, max(served.merit, merit)
+        elif not (served := self._open(sighting, channels, first, until)):
             return
-        for post in rivals:
-            if post.merit < _RIVAL_SHARE * merit and not post.busy:
-                del self._found[post]
-        for post in apart:
-            if apart[post] < _SERVED:
-                post.until, post.merit = until, max(post.merit, merit)
-                return
-        self._open(sighting, channels, first, until)
+        for post, distance in apart.items():
+            if (
+                _RIVALS[0] < distance < _RIVALS[1]
+                and abs(served.first - post.first) < _RIVAL_SYMBOLS * symbol
+            ):
+                weaker, stronger = sorted((post, served), key=lambda post: post.merit)
+                if weaker.merit < _RIVAL_SHARE * stronger.merit:
+                    weaker.spare()
 
-    def _open(self, sighting: Sighting, channels: list[Channel], first: int, until: float) -> None:
+    def _open(
+        self, sighting: Sighting, channels: list[Channel], first: int, until: float
+    ) -> FoundPost | None:
         position, kind, inverted, carrier_hz, merit = sighting
         limited = self._site.limited
         lately = max(first, self._position - limited.kept)
         if merit < _MERIT_IF_LOUD and limited.was_loud(
             limited.bins_of(carrier_hz, kind.bw), lately, position
         ):
-            return
+            return None
         narrowed = [replace(c, sfs=(kind.sf,), iq="inverted" if inverted else "normal") for c in channels]
         if len(self._found) >= _MOST_POSTS * max(self._setup.rate / _POSTS_FOR_RATE, 1):
             channel = replace(narrowed[0], freq=None, offset=carrier_hz, anywhere=False)
             rejection = Rejection("overload", channel, kind.sf, self._site.seconds(first), {})
             self._referee.hold([rejection], self._site.seconds(self._position))
             if not self._close_one_below(merit):
-                return
+                return None
         ppm = self._likely_ppm(channels, carrier_hz)
         post = FoundPost(self._site, narrowed, carrier_hz, first, ppm, self._position)
         post.until, post.merit, self._found[post] = until, merit, (kind, inverted, channels)
+        return post
 
     def _close_one_below(self, merit: float) -> bool:
         """Make room by closing the least promising post, if it has less merit."""

@@ -85,6 +85,13 @@ def test_every_preset_of_a_mesh_reports_a_loud_frame_once():
     assert [(p.payload, p.offset_hz) for p in packets] == [(f.payload, f.offset_hz) for f in frames]
 
 
+@pytest.mark.slow
+def test_slow_narrow_frames_far_above_the_noise_are_not_lost_to_their_own_distortions():
+    rng = np.random.default_rng(10)
+    frames = in_turn(rng, anywhere(rng, [(62.5e3, 10)] * 8, 55, 2.4e6))
+    assert_exactly(hear(rng, frames, 2.4e6, channels="auto", bw=[62.5e3, 125e3], sf=[10, 12]), frames)
+
+
 def test_a_loud_frame_without_a_crc_leaves_no_copy_or_image():
     rng = np.random.default_rng(2)
     frames = in_turn(rng, anywhere(rng, [(125e3, 7), (250e3, 7), (250e3, 9)] * 2, 45, crc=False))
