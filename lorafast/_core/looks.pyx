@@ -68,8 +68,9 @@ cdef bint open_by_powers(Roster roster, const Tap* tap, const Candidate* candida
             return True
     own.account = &roster.budget.looks
     memset(&preamble, 0, sizeof(Preamble))
-    if roster.settings.paper_decoder or not can_look(roster, tap, False) or not sight_by_powers(
-            &preamble.course, 1, &own, candidate, roster.settings):
+    if roster.settings.paper_decoder or not can_look(roster, tap, False):
+        return False
+    if not sight_by_powers(&preamble.course, 1, &own, candidate, roster.settings):
         return False
     preamble.start = tap.chirps.n * min(candidate.first, preamble.course.start / tap.chirps.n - PREAMBLE_MARKS)
     if roster.is_known(&preamble.course, candidate) or is_dubious(&roster.footprints, &preamble, False):

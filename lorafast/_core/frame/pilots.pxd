@@ -26,6 +26,7 @@ cdef void lay(Fit* fit, int index) noexcept nogil
 cdef Course course_of(const Fit* fit, int index) noexcept nogil
 cdef void measure(Fit* fit, int index, float* profile) noexcept nogil
 cdef void set_trust(const Fit* fit, Pilot* pilot, float trust) noexcept nogil
+cdef bint lies_in_a_quarter(const float* along, float margin) noexcept nogil
 cdef bint is_leak(const Fit* fit) noexcept nogil
 cdef void subtract_pilots(const Fit* fit, float times) noexcept nogil
 cdef iq smoothed_gain(const Fit* fit, int path, int index) noexcept nogil

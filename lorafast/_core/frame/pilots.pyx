@@ -136,10 +136,22 @@ cdef inline double offset_weight(const Pilot* pilot) noexcept nogil:
     return pilot.trust * pilot.own / (pilot.own + 10 * pilot.noise)
 
 
+cdef bint lies_in_a_quarter(const float* along, float margin) noexcept nogil:
+    """Whether most of a chirp's power, given for each of PARTS parts of its sweep, does so by a margin."""
+    cdef float quarter, most = 0, total = 0
+    cdef int i, j
+    for i in range(PARTS):
+        quarter, total = 0, total + along[i]
+        for j in range(PARTS // 4):
+            quarter += along[(i + j) % PARTS]
+        most = max(most, quarter)
+    return most > MOST_IN_A_QUARTER * total + margin
+
+
 cdef bint is_leak(const Fit* fit) noexcept nogil:
     """Whether the chirps are heard over a part of their sweep alone, as those of the next channel are."""
     cdef float along[PARTS]
-    cdef float part, most = 0, total = 0, variance = 0
+    cdef float part, variance = 0
     cdef const Pilot* pilot
     cdef int i, j
     memset(along, 0, sizeof(along))
@@ -149,13 +161,7 @@ cdef bint is_leak(const Fit* fit) noexcept nogil:
         for j in range(0 if pilot.down else PARTS):
             part = pilot.trust * (power(pilot.parts[j]) - pilot.noise / PARTS) / (pilot.own + 1e-35)
             along[(j + (2 * PARTS * pilot.bin // fit.sighted.n + 1) // 2) % PARTS] += part
-            total += part
-    for i in range(PARTS):
-        part = 0
-        for j in range(PARTS // 4):
-            part += along[(i + j) % PARTS]
-        most = max(most, part)
-    return most > MOST_IN_A_QUARTER * total + 2 * sqrtf(variance)
+    return lies_in_a_quarter(along, 2 * sqrtf(variance))
 
 
 cdef iq smoothed_gain(const Fit* fit, int path, int index) noexcept nogil:

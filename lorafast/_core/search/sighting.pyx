@@ -13,11 +13,12 @@ from ..dsp cimport clamp, floor_int, mix, power
 from ..fft cimport transform
 from ..frame.course cimport advance
 from ..frame.demodulator cimport dechirp
+from ..frame.pilots cimport lies_in_a_quarter
 from ..kernels cimport Window, iq
+from .offsets cimport SEGMENTS, UPCHIRPS, Upchirps, gather
 
 cdef enum:
     # Windows count from the first of the eight that end with the candidate, as in sync.pyx.
-    UPCHIRPS = 8
     FIRST_PLACE = 5
     LAST_PLACE = 14
     UP_WINDOWS = LAST_PLACE - 2
@@ -39,6 +40,8 @@ cdef float CLEAR_DOWNCHIRPS = 6, MARGIN = 14
 # A tone has this power over the noise, and this share of its highest, in this many windows.
 cdef float LEAST_TONE = 3, DEEPEST_FADE = 0.015
 cdef int LEAST_UPCHIRPS = 4
+# Two deviations of the noise in a quarter of eight windows.
+cdef float LEAK_MARGIN = 1
 
 ctypedef float Near[2 * REACH]
 
@@ -88,6 +91,19 @@ cdef float half_bins(float* powers, const Tap* tap, const Course* first, int win
     for i in range(2 * n):
         powers[i] *= total
     return 1 / total
+
+
+cdef bint is_from_next_channel(const Tap* tap, const Course* first) noexcept nogil:
+    """A chirp from there is heard over a part of its sweep alone. This needs no transform."""
+    cdef Upchirps upchirps
+    cdef float along[SEGMENTS]
+    cdef int i, j
+    gather(&upchirps, tap, first)
+    for j in range(SEGMENTS):
+        along[j] = -<float>UPCHIRPS / SEGMENTS
+        for i in range(UPCHIRPS):
+            along[j] += power(upchirps.parts[i][j])
+    return lies_in_a_quarter(along, LEAK_MARGIN)
 
 
 cdef void read_upchirps(Near* ups, float* powers, const Tap* tap, Course* first) noexcept nogil:
@@ -251,14 +267,16 @@ cdef int sight_by_powers(Course* found, int most, const Tap* tap, const Candidat
     cdef Profile profile
     cdef Course first
     cdef float matched, upchirps = 0
+    memset(&first, 0, sizeof(Course))
+    first.n, first.seconds = n, n / settings.bw
+    first.start = (candidate.last - UPCHIRPS + 1) * n - (((candidate.place + n) & (2 * n - 1)) - n) / 2.0
+    if is_from_next_channel(tap, &first):
+        return 0
     cdef float* powers = <float*>malloc(6 * n * sizeof(float))
     if powers == NULL:
         return 0
     cdef float* downs[2]
     downs[0], downs[1] = powers + 2 * n, powers + 4 * n
-    memset(&first, 0, sizeof(Course))
-    first.n, first.seconds = n, n / settings.bw
-    first.start = (candidate.last - UPCHIRPS + 1) * n - (((candidate.place + n) & (2 * n - 1)) - n) / 2.0
     read_upchirps(ups, powers, tap, &first)
     if follow_drift(&first, ups):
         read_upchirps(ups, powers, tap, &first)
