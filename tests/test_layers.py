@@ -4,16 +4,31 @@ import ast
 import re
 import subprocess
 import sys
+from collections import defaultdict
 from graphlib import TopologicalSorter
+from importlib import import_module
 from importlib.util import resolve_name
 from pathlib import Path
+
+from lorafast import _moved
 
 PACKAGE = Path(__file__).parents[1] / "lorafast"
 HELPERS = {"errors", "_checks", "_locate", "_moved", "_text"}
 MODEM = {"phy", "packet", "channels", "transmitter", "receiver", "stages", "_engine"}
-SURROUNDINGS = {"lab", "survey", "radio", "recordings", "outputs", "networks", "pipeline", "diagnosis"}
 # A part of the package may import from its own layer and from later ones, but never in a circle.
-LAYERS = [{"__main__", "cli"}, {"__init__"}, SURROUNDINGS, MODEM, HELPERS, {"_core"}]
+LAYERS = [
+    {"__main__", "cli"},
+    {"__init__"},
+    {"diagnosis", "survey", "lab"},
+    {"radio", "outputs"},
+    {"pipeline"},
+    {"recordings", "networks"},
+    MODEM,
+    HELPERS,
+    {"_core"},
+]
+# The same for the folders of the core.
+CORE_ROOMS = ["blind", "front", "search", "frame", "coding"]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
 INPUT_AND_OUTPUT = {
     "io",
@@ -78,6 +93,40 @@ def test_no_parts_import_each_other_in_a_circle():
 def test_modem_knows_no_files_sockets_or_terminals():
     inner = MODEM | HELPERS | {"_core"}
     assert [(file, used) for file, part, used in IMPORTS if part in inner and used in INPUT_AND_OUTPUT] == []
+
+
+def test_rooms_of_the_core_import_along_the_way_of_a_sample():
+    backwards = [
+        (path.name, name)
+        for place, room in enumerate(CORE_ROOMS)
+        for path in (PACKAGE / "_core" / room).glob("*.p[xy][dx]")
+        for name in imported_by(path)
+        if name.startswith(tuple(f"lorafast._core.{earlier}." for earlier in CORE_ROOMS[:place]))
+    ]
+    assert backwards == []
+
+
+def test_recordings_know_no_receiver():
+    assert {used for _, part, used in IMPORTS if part == "recordings"} & {
+        "receiver",
+        "_engine",
+        "_core",
+    } == set()
+
+
+def test_name_of_a_class_means_one_thing():
+    homes = defaultdict(set)
+    for path in PACKAGE.rglob("*"):
+        if path.suffix in (".py", ".pyx", ".pxd"):
+            for name in re.findall(r"^(?:cdef )?(?:class|struct) ([A-Z]\w*)", path.read_text("utf-8"), re.M):
+                homes[name].add(path.relative_to(PACKAGE).with_suffix("").as_posix())
+    assert {name: places for name, places in homes.items() if len(places) > 1} == {}
+
+
+def test_import_paths_of_earlier_releases_lead_to_the_modules_that_moved():
+    assert _moved.MODULES
+    for old, new in _moved.MODULES.items():
+        assert import_module(f"lorafast.{old}") is import_module(f"lorafast.{new}")
 
 
 def modules_after(statement):

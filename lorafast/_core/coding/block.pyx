@@ -97,7 +97,7 @@ for rate in range(1, 5):
     fill_headers(rate)
 
 
-cdef struct Hunt:
+cdef struct Descent:
     Choices* choices
     const Symbol* symbols
     const Format* format
@@ -118,15 +118,15 @@ cdef inline int sum_of(const int* words, int parts) noexcept nogil:
             ^ words[2] & -(parts >> 2 & 1) ^ words[3] & -(parts >> 3 & 1))
 
 
-cdef inline int word_at(const Hunt* search, int column, int bin) noexcept nogil:
+cdef inline int word_at(const Descent* search, int column, int bin) noexcept nogil:
     return word_of(bin - search.offset, column, search.rows, search.format.sf)
 
 
-cdef inline int bin_of(const Hunt* search, int column, int word) noexcept nogil:
+cdef inline int bin_of(const Descent* search, int column, int word) noexcept nogil:
     return (symbol_of(word, column, search.rows, search.format.sf) + search.offset) & (search.symbols.n - 1)
 
 
-cdef void start_search(Hunt* search, Choices* choices, const Symbol* symbols, const Format* format,
+cdef void start_search(Descent* search, Choices* choices, const Symbol* symbols, const Format* format,
                        int block, int offset) noexcept nogil:
     search.choices, search.symbols, search.format, search.offset = choices, symbols, format, offset
     search.rows, search.cr = block_rows(format, block), block_cr(format, block)
@@ -143,7 +143,7 @@ cdef float search_block(Choices* choices, Symbol* symbols, const Format* format,
 
     Unless `thorough`, only the best bins are tried. Returns the log-odds of the block against noise.
     """
-    cdef Hunt search
+    cdef Descent search
     cdef int column, k, unsure = 0
     cdef const int* bins
     cdef float ceiling = 0
@@ -174,7 +174,7 @@ cdef float search_block(Choices* choices, Symbol* symbols, const Format* format,
     return choices.best[0].score - M_LN2 * (4 * search.rows - HEADER_CHECK_BITS * search.is_header)
 
 
-cdef bint accept_peaks(Hunt* search) noexcept nogil:
+cdef bint accept_peaks(Descent* search) noexcept nogil:
     """The cheap way: all peaks are beyond doubt, and they form a codeword."""
     cdef int column, word
     cdef float score = 0
@@ -192,7 +192,7 @@ cdef bint accept_peaks(Hunt* search) noexcept nogil:
     return True
 
 
-cdef bint is_blind(const Hunt* search) noexcept nogil:
+cdef bint is_blind(const Descent* search) noexcept nogil:
     """Whether some codeword lies wholly in symbols that hold too little of the best reading."""
     cdef float evidence[MAX_COLUMNS]
     cdef int words[4]
@@ -215,7 +215,7 @@ cdef bint is_blind(const Hunt* search) noexcept nogil:
     return False
 
 
-cdef void project(Hunt* search) noexcept nogil:
+cdef void project(Descent* search) noexcept nogil:
     """Symbols are linear in their words, so what each word would add to each column is worked out once."""
     cdef int column, k, other
     for column in range(4 + search.cr):
@@ -225,7 +225,7 @@ cdef void project(Hunt* search) noexcept nogil:
                     search.words[column][k], other, search.rows, search.format.sf)
 
 
-cdef void try_sets(Hunt* search, int tried, float ceiling) noexcept nogil:
+cdef void try_sets(Descent* search, int tried, float ceiling) noexcept nogil:
     cdef int i
     cdef Row nothing
     nothing.halves[0] = nothing.halves[1] = 0
@@ -235,14 +235,14 @@ cdef void try_sets(Hunt* search, int tried, float ceiling) noexcept nogil:
         descend(search, 0, ceiling, nothing)
 
 
-cdef inline Row added(const Hunt* search, Row row, int depth, int k) noexcept nogil:
+cdef inline Row added(const Descent* search, Row row, int depth, int k) noexcept nogil:
     cdef const Row* word = &search.projected[search.set.chosen[depth]][k]
     row.halves[0] ^= word.halves[0] & search.set.reach[depth].halves[0]
     row.halves[1] ^= word.halves[1] & search.set.reach[depth].halves[1]
     return row
 
 
-cdef void descend(Hunt* search, int depth, float ceiling, Row row) noexcept nogil:
+cdef void descend(Descent* search, int depth, float ceiling, Row row) noexcept nogil:
     """Pick a bin for each chosen symbol. `ceiling` is the score if every symbol still open had its best."""
     cdef int k, column = search.set.chosen[depth]
     cdef float score
@@ -258,7 +258,7 @@ cdef void descend(Hunt* search, int depth, float ceiling, Row row) noexcept nogi
             complete(search, score, added(search, row, depth, k))
 
 
-cdef inline void complete(Hunt* search, float score, Row row) noexcept nogil:
+cdef inline void complete(Descent* search, float score, Row row) noexcept nogil:
     cdef int k, column, mask = search.symbols.n - 1
     for k in range(search.cr):
         column = search.set.others[k]
@@ -269,7 +269,7 @@ cdef inline void complete(Hunt* search, float score, Row row) noexcept nogil:
         offer(search, score)
 
 
-cdef void try_erasures(Hunt* search) noexcept nogil:
+cdef void try_erasures(Descent* search) noexcept nogil:
     """In a fade the right bin may be far down its symbol's list, or two symbols' lists.
 
     Wherever all the symbols of one codeword are in doubt, every word is added to them.
@@ -315,7 +315,7 @@ cdef inline bint same_rows(const Choice* a, const Choice* b, int rows) noexcept 
                        | a.words[2] ^ b.words[2] | a.words[3] ^ b.words[3])
 
 
-cdef void offer(Hunt* search, float score) noexcept nogil:
+cdef void offer(Descent* search, float score) noexcept nogil:
     """Put the picked reading in its place. Readings that differ only in padding are one."""
     cdef Choices* choices = search.choices
     cdef Choice new
@@ -359,7 +359,7 @@ cdef void drop_other_headers(Choices* choices) noexcept nogil:
     choices.count = kept
 
 
-cdef void hard_nibbles(uint8_t* nibbles, const Hunt* search) noexcept nogil:
+cdef void hard_nibbles(uint8_t* nibbles, const Descent* search) noexcept nogil:
     cdef uint16_t words[MAX_COLUMNS]
     cdef int column
     for column in range(4 + search.cr):
@@ -370,7 +370,7 @@ cdef void hard_nibbles(uint8_t* nibbles, const Hunt* search) noexcept nogil:
 cdef void decide_hard(Choices* choices, const Symbol* symbols, const Format* format, int block,
                       int offset) noexcept nogil:
     """The paper's rule: the strongest bin of each symbol, then Hamming decoding row by row."""
-    cdef Hunt search
+    cdef Descent search
     cdef uint8_t nibbles[12]
     start_search(&search, choices, symbols, format, block, offset)
     hard_nibbles(nibbles, &search)
@@ -381,7 +381,7 @@ cdef void decide_hard(Choices* choices, const Symbol* symbols, const Format* for
 
 cdef bint has_long_header(const Symbol* symbols, const Format* format, int offset) noexcept nogil:
     """Whether a first block holds a header that names the long interleaver."""
-    cdef Hunt search
+    cdef Descent search
     cdef Choices choices
     cdef uint8_t nibbles[12]
     start_search(&search, &choices, symbols, format, 0, offset)
