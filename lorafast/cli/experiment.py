@@ -80,7 +80,7 @@ def _print(line: str) -> None:
     click.echo(line)
 
 
-class Report:
+class Printout:
     """Prints points, and keeps them in `curves`. `save` takes each new one first."""
 
     def __init__(self, curves: "dict[str, list[Point]]", save: "Callable[[str, Point], None] | None") -> None:
@@ -107,7 +107,7 @@ def reporting(
     csv: Path | None = None,
     plot: Path | None = None,
     resume: bool = False,
-) -> Iterator[Report]:
+) -> Iterator[Printout]:
     """A sweep that ends early still gets the plot of the points that it has."""
     from lorafast.lab.plots import check_target
     from lorafast.lab.table import Table
@@ -118,7 +118,7 @@ def reporting(
         check_target(plot)
     with ExitStack() as files:
         table = files.enter_context(Table(csv, resume)) if csv else None
-        results = Report(table.curves, table.add) if table else Report({}, None)
+        results = Printout(table.curves, table.add) if table else Printout({}, None)
         try:
             yield results
         except (KeyboardInterrupt, LorafastError, OSError):

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from lorafast.cli import messages
-from lorafast.cli.experiment import Report, experiment_options, frame_progress, output_options, reporting
+from lorafast.cli.experiment import Printout, experiment_options, frame_progress, output_options, reporting
 from lorafast.cli.options import DB, FREQ, RATE, SHARE, flag, group, list_of, verbose_option
 from lorafast.errors import LorafastError
 
@@ -75,11 +75,11 @@ def _listed(gains: list[float]) -> str:
     return ",".join(f"{gain:g}" for gain in gains)
 
 
-def _left(bed: "Testbed", report: Report) -> list[float]:
+def _left(bed: "Testbed", report: Printout) -> list[float]:
     return sorted(set(bed.gains) - {point.gain_db for point in report.curves.get(str(bed), [])})
 
 
-def _measure(bed: "Testbed", radios: _Radios, rx: str, report: Report) -> None:
+def _measure(bed: "Testbed", radios: _Radios, rx: str, report: Printout) -> None:
     done = list(report.curves.get(str(bed), []))
     for point in done:
         report.show(str(bed), point)

@@ -34,7 +34,9 @@ REACH_S = 2.0
 MOST_SAMPLES = 1 << 23
 
 
-class Burst(NamedTuple):
+class Rise(NamedTuple):
+    """Where the power of a band goes up: the start of a burst."""
+
     part: Part
     onset: int
     """The index of a sample just before it, as far as that can be told."""
@@ -72,14 +74,14 @@ def _looks(
         return np.array(indices), np.asarray(power / usual, np.float32)
 
 
-def _close_up(recording: Recording, index: int, band: int) -> Burst:
+def _close_up(recording: Recording, index: int, band: int) -> Rise:
     reach = min(REACH_S * recording.rate, MOST_SAMPLES / 2)
     part = Part.around(recording, index, reach, reach)
     offset_hz = ((band + 0.5) / _BANDS + 0.5) % 1 * recording.rate - recording.rate / 2
     indices, ratios = _looks(recording, part.start, part.stop, 2 * _FEWEST_LOOKS)
     lit = indices[ratios.max(axis=1, initial=0) > _LIT]
     if not len(lit):
-        return Burst(part, index, offset_hz)
+        return Rise(part, index, offset_hz)
     step = max(len(part) // len(indices), _LOOK)
     runs = np.split(lit, np.flatnonzero(np.diff(lit) > _DARK_LOOKS * step) + 1)
     run = min(runs, key=lambda run: max(run[0] - index, index - run[-1]))
@@ -87,15 +89,15 @@ def _close_up(recording: Recording, index: int, band: int) -> Burst:
     if np.median(ratios[np.isin(indices, run)].max(axis=1)) > _CLEAR:
         margin = (last - first) // 8 + _DARK_LOOKS * step
         part = Part(recording, max(first - margin, part.start), min(last + margin, part.stop))
-    return Burst(part, first, offset_hz)
+    return Rise(part, first, offset_hz)
 
 
-def find_bursts(recording: Recording, most: int) -> list[Burst]:
+def find_bursts(recording: Recording, most: int) -> list[Rise]:
     """The strongest first."""
     samples = recording.samples or 0
     count = min(max(samples // _SAMPLES_PER_LOOK, _FEWEST_LOOKS), _MOST_LOOKS)
     indices, ratios = _looks(recording, 0, samples, count)
-    strengths, bursts = ratios.max(axis=1, initial=0), list[Burst]()
+    strengths, bursts = ratios.max(axis=1, initial=0), list[Rise]()
     while len(bursts) < most and strengths.max(initial=0) > _LIT:
         best = strengths.argmax()
         bursts.append(burst := _close_up(recording, int(indices[best]), int(ratios[best].argmax())))

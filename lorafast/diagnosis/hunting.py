@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import chain
 
 from lorafast.channels import ALL_SFS, AUTO_BANDWIDTHS, Channel, offset_of
-from lorafast.diagnosis.bursts import Burst
+from lorafast.diagnosis.bursts import Rise
 from lorafast.diagnosis.periods import channels_for
 from lorafast.diagnosis.trials import Allowance, Listening, Outcome, Part, attempt, held
 from lorafast.packet import Packet
@@ -66,7 +66,7 @@ class Hunt:
     """`parts` are where to look, the most promising first. `asked` is how the user listened."""
 
     def __init__(
-        self, parts: Sequence[Part], bursts: Sequence[Burst], asked: Listening, allowance: Allowance
+        self, parts: Sequence[Part], bursts: Sequence[Rise], asked: Listening, allowance: Allowance
     ) -> None:
         self._parts, self._bursts, self._asked, self._allowance = parts, bursts, asked, allowance
         self._settings = {name: value for name, value in asked.settings.items() if value != "auto"}

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lorafast.channels import ALL_SFS, Channel
-from lorafast.diagnosis.bursts import Burst
+from lorafast.diagnosis.bursts import Rise
 
 _BINS = 512
 _MOST_SAMPLES = 1 << 20
@@ -62,7 +62,7 @@ def _period(samples: NDArray[np.complex64], middle: float, width: float) -> tupl
     return clearness, _summit(likeness, _PERIODS * first, max(0.5 / width, 1)) / _PERIODS
 
 
-def channels_for(burst: Burst) -> list[Channel]:
+def channels_for(burst: Rise) -> list[Channel]:
     """The channels that the burst would fill if it is a frame. Their bandwidths are as measured."""
     recording, rate = burst.part.recording, burst.part.rate
     samples = recording.read(burst.onset, max(min(burst.part.stop - burst.onset, _MOST_SAMPLES), 0))

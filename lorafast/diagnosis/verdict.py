@@ -7,7 +7,7 @@ from io import FileIO
 
 from lorafast._engine.tuned import Rejection
 from lorafast.channels import offset_of
-from lorafast.diagnosis.bursts import MOST_SAMPLES, REACH_S, Burst, find_bursts
+from lorafast.diagnosis.bursts import MOST_SAMPLES, REACH_S, Rise, find_bursts
 from lorafast.diagnosis.hunting import Find, Hunt
 from lorafast.diagnosis.remedies import Remedy, changed, remedies
 from lorafast.diagnosis.trials import (
@@ -73,7 +73,7 @@ def _cut_frame(recording: Recording, asked: Listening, allowance: Allowance) -> 
     return None
 
 
-def _first_failure(recording: Recording, asked: Listening, allowance: Allowance) -> list[Burst]:
+def _first_failure(recording: Recording, asked: Listening, allowance: Allowance) -> list[Rise]:
     """The first frame that failed, if it comes in time. It may be too weak to stand out of the noise."""
     with suppress(OutOfTime):
         for whole in _wholes(recording):
@@ -86,7 +86,7 @@ def _first_failure(recording: Recording, asked: Listening, allowance: Allowance)
                 symbol = (1 << failure.sf) / bw * whole.rate
                 after = min(_SYMBOLS_AFTER * symbol, 2 * MOST_SAMPLES)
                 return [
-                    Burst(Part.around(recording, index, _SYMBOLS_BEFORE * symbol, after), index, offset_hz)
+                    Rise(Part.around(recording, index, _SYMBOLS_BEFORE * symbol, after), index, offset_hz)
                 ]
     return []
 
@@ -151,7 +151,7 @@ class _Inquiry:
         self.verdict.searched_s = min(sum(map(len, parts)), samples) / recording.rate
         allowance = self._allowance if failed or bursts else self._unprompted
         # A recording that is all frames has no burst to stand out.
-        return Hunt(parts, bursts or [Burst(part, part.start, 0.0) for part in parts], self._asked, allowance)
+        return Hunt(parts, bursts or [Rise(part, part.start, 0.0) for part in parts], self._asked, allowance)
 
     def _settles(self, recording: Recording, layout: Layout | None, find: Find | None) -> bool:
         if find is None:

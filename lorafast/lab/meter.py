@@ -77,7 +77,7 @@ class Meter:
         self._markers = {
             protocol.marker(kind, gain): (kind, gain) for kind in (BEGIN, END) for gain in self.waiting
         }
-        self._history = snr.History(
+        self._history = snr.RecentSamples(
             receiver.rate, _KEPT_FRAMES * modem.phy.airtime(modem.length) + _KEPT_EXTRA_S
         )
         self._step: _Step | None = None

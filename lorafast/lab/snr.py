@@ -22,7 +22,7 @@ _FINE = 8
 _MARGIN_CHIPS = 64
 
 
-class History:
+class RecentSamples:
     """The latest samples of a stream; those that were lost read as zeros."""
 
     def __init__(self, rate: float, seconds: float) -> None:
@@ -55,7 +55,7 @@ def _turned(samples: NDArray[Any], cycles: NDArray[Any]) -> NDArray[Any]:
     return turned
 
 
-def _chips(history: History, packet: Packet, symbols: slice) -> NDArray[Any]:
+def _chips(history: RecentSamples, packet: Packet, symbols: slice) -> NDArray[Any]:
     """A row for each symbol, without its carrier, cut to the bandwidth, at one sample per chip."""
     assert packet.detail is not None
     rate, bw = history.rate, packet.bw_hz
@@ -75,7 +75,7 @@ def _chips(history: History, packet: Packet, symbols: slice) -> NDArray[Any]:
     return chips.conj() if packet.inverted else chips
 
 
-def powers(history: History, packet: Packet, sent: NDArray[Any], symbols: slice) -> Powers:
+def powers(history: RecentSamples, packet: Packet, sent: NDArray[Any], symbols: slice) -> Powers:
     """Measured on the `symbols` of a packet, whose values as `sent` are known."""
     bins = 1 << packet.sf
     spectra = stages.dechirp(_chips(history, packet, symbols).astype(np.complex64).reshape(-1), packet.sf)
