@@ -94,9 +94,9 @@ class Forwarder(QueuedSink):
         self._thread = threading.Thread(target=self._run, name="lorafast-forwarder", daemon=True)
         self._thread.start()
 
-    def write(self, reports: Sequence[Report]) -> None:
-        for report in reports:
-            packet = report.packet
+    def write(self, reports: Sequence[Report] | Packet) -> None:
+        """Takes a bare packet too, and never waits for the server."""
+        for packet in [reports] if isinstance(reports, Packet) else [each.packet for each in reports]:
             is_uplink = packet.crc_ok is True and not packet.inverted and not _is_meshtastic(packet)
             self._count(rxnb=1, rxok=packet.crc_ok is True, rxfw=is_uplink)
             if is_uplink:

@@ -3,6 +3,8 @@
 import json
 import math
 
+from lorafast._moved import moved_names
+from lorafast.packet import Packet
 from lorafast.pipeline.sink import Report
 
 _WORDS = {True: "true", False: "false", None: "null"}
@@ -12,9 +14,9 @@ def _number(value: float | None, decimals: int) -> str:
     return "null" if value is None or not math.isfinite(value) else f"{value:z.{decimals}f}"
 
 
-def json_line(report: Report) -> str:
+def json_line(p: Report | Packet, file: str | None = None) -> str:
     """The packet's own fields are written out by hand, which takes under half the time of json.dumps."""
-    p, contents, file, preset, _ = report
+    p, contents, file, preset, _ = p if isinstance(p, Report) else Report(p, file=file)
     time = f'"{p.time.isoformat(timespec="microseconds")}"' if p.time else "null"
     source = f', "file": {json.dumps(file)}' if file else ""
     planned = f', "preset": "{preset[0]}", "slot": {preset[1]}' if preset else ""
@@ -28,3 +30,6 @@ def json_line(report: Report) -> str:
         f'"start_s": {p.start_s:z.9f}, "end_s": {p.end_s:.9f}, "time": {time}, '
         f'"contents": {"null" if contents is None else json.dumps(contents)}{planned}{source}}}'
     )
+
+
+__getattr__ = moved_names(__name__, JsonOutput="outputs._released")

@@ -10,6 +10,7 @@ import sys
 from collections.abc import Sequence
 from io import BufferedReader, FileIO
 
+from lorafast._moved import moved_names
 from lorafast.errors import RecordingError
 from lorafast.outputs.descriptor import DescriptorSink
 from lorafast.packet import Packet
@@ -143,3 +144,6 @@ def _loratap(packet: Packet, rssi_offset: float) -> bytes:
         _clamp(4 * packet.snr_db, -128, 127),
         packet.sync_word,
     )
+
+
+__getattr__ = moved_names(__name__, PcapOutput="outputs._released")

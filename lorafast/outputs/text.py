@@ -3,6 +3,7 @@
 import re
 import unicodedata
 
+from lorafast._moved import moved_names
 from lorafast._text import printable, with_prefix
 from lorafast.networks import wording
 from lorafast.packet import Packet
@@ -69,3 +70,6 @@ def report_line(report: Report) -> str:
     file = f"{printable(report.file)}: " if report.file else ""
     said = f"  {wording(dict(report.contents))}" if report.contents else ""
     return f"{file}{text_line(report.packet, report.preset)}{said}"
+
+
+__getattr__ = moved_names(__name__, TextOutput="outputs._released")

@@ -159,3 +159,7 @@ def open_executor(threads: int | None, cluster: str | None) -> AbstractContextMa
     if threads is not None:
         raise ValueError("threads is for this machine; a cluster uses all the threads of its workers")
     return _cluster(cluster)
+
+
+# Their names in earlier releases.
+Workers, open_workers = Executor, open_executor

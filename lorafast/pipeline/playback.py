@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import fields, replace
 from itertools import groupby
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 from lorafast._text import with_prefix
 from lorafast.channels import Channel, Channels, as_channels, fits
@@ -25,6 +25,12 @@ _LOG = logging.getLogger(__name__)
 _Span = tuple[Capture, int, int]
 # The load is averaged over about this much of the samples.
 _LOAD_S = 2.0
+
+
+class _Copy(Protocol):
+    def write(self, block: Samples) -> None: ...
+
+    def skip(self, samples: int) -> None: ...
 
 
 def _misfit(recording: Recording, channel: Channel) -> str:
@@ -68,7 +74,7 @@ def origin_of(
 class Playback:
     """A Source: the packets of a recording from sample `start` up to `stop`, timed from its first sample.
 
-    `receiver` is the class to decode with, and takes `settings`.
+    `receiver` is the class to decode with, and takes `settings`. `copy`, once set, gets every sample read.
     A block is the size that runs fastest, but at most `largest_block`.
     """
 
@@ -86,7 +92,8 @@ class Playback:
         from lorafast.receiver import Receiver
 
         self.recording = recording
-        self.position = start
+        self.copy: _Copy | None = None
+        self.position = self._copied = start
         """The index of the next sample to read."""
         self.channels = list(as_channels(channels))
         self._range, self._make, self._settings = (start, stop), receiver or Receiver, settings
@@ -169,12 +176,18 @@ class Playback:
             if gap := capture.lost - lost:
                 yield receiver.skip(gap)
             lost = capture.lost
+            # The copy has also missed the captures that were passed over, and any gap at a retune.
+            if self.copy and (missed := self.position + lost - self._copied):
+                self.copy.skip(missed)
+            self._copied = last + lost
             for block in self.recording.span_blocks(file, size, capture, self.position, last):
                 first, self.position = self.position + lost, self.position + len(block)
                 self.seconds = (self.position + lost) / self.recording.rate
                 if self._tap and len(block):
                     self._tap(first, block)
                 yield self._timed_feed(receiver, block)
+                if self.copy:
+                    self.copy.write(block)
                 if self._stopped:
                     return
 

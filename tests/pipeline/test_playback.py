@@ -94,3 +94,20 @@ def test_damaged_end_loses_no_packet_before_it(sigmf_pair, monkeypatch):
     assert next(packets).payload == b"a"
     with pytest.raises(lf.RecordingError, match="bad sector"):
         next(packets)
+
+
+def test_copy_gets_every_sample_and_gap(sigmf_pair):
+    class Copy(list):
+        skip = list.append
+
+        def write(self, block):
+            self.append(block.tobytes())
+
+    data = slots(b"a", b"b")
+    path = sigmf_pair(data, [capture(0, global_index=0), capture(SLOT, global_index=SLOT + 70)])
+    playback = Playback(open_recording(path), largest_block=SLOT)
+    playback.copy = Copy()
+    assert [packet.payload for packet in playback] == [b"a", b"b"]
+    gap = playback.copy.index(70)
+    assert b"".join(playback.copy[:gap]) == data[: 8 * SLOT]
+    assert b"".join(playback.copy[gap + 1 :]) == data[8 * SLOT :]
