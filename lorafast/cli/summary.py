@@ -1,30 +1,34 @@
-"""The closing words of `rx`: what was decoded, what was rejected, and what would have worked."""
+"""The closing words of `rx`: what was decoded, what was rejected, and what would have worked.
+
+The diagnosis is imported where it is used, since a run that decodes something never needs it.
+"""
 
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from lorafast._text import counted
 from lorafast.channels import Channel
 from lorafast.cli import messages
-from lorafast.cli.causes import cut_line, remedy_lines, unexplained_lines
-from lorafast.cli.suggestions import Rerun, given_flags, rerun_of
 from lorafast.diagnosis.excerpt import Excerpt
-from lorafast.diagnosis.remedies import changed
-from lorafast.diagnosis.verdict import Verdict, diagnose, ends_well, spare_bytes_of
 from lorafast.errors import RecordingError
 from lorafast.receiver import REJECTIONS, Stats
 from lorafast.recordings import Recording, open_recording
 from lorafast.recordings.opening import WrongFormat
+
+if TYPE_CHECKING:
+    from lorafast.diagnosis.verdict import Verdict
 
 # Seconds of CPU for all the diagnoses of a run, which may have a thousand files.
 _RUN_S = 20.0
 _SPENT = "lorafast.diagnosis_s"
 
 
-def _verdict(recording: Recording, stats: Stats, flags: dict[str, Any], is_file: bool) -> Verdict:
+def _verdict(recording: Recording, stats: Stats, flags: dict[str, Any], is_file: bool) -> "Verdict":
+    from lorafast.diagnosis.verdict import diagnose, spare_bytes_of
+
     meta, began = click.get_current_context().meta, time.process_time()
     try:
         spare_bytes = spare_bytes_of(recording) if is_file else None
@@ -35,6 +39,9 @@ def _verdict(recording: Recording, stats: Stats, flags: dict[str, Any], is_file:
 
 def refusal(error: WrongFormat) -> RecordingError:
     """The error, with the command that does decode the file if there is one."""
+    from lorafast.cli.causes import remedy_lines
+    from lorafast.cli.suggestions import given_flags, rerun_of
+
     recording, flags = error.recording, given_flags()
     verdict = _verdict(recording, Stats(0, 0, 0, 0, {}), flags, is_file=True)
     lines = [f"  {line}" for line in remedy_lines(verdict, recording, rerun_of(recording.name), flags)]
@@ -54,6 +61,11 @@ def advice(
 
     `samples` is a file's Recording, or the Excerpt of a `pipe`, or that of a radio with the flags `radio`.
     """
+    from lorafast.cli.causes import cut_line, remedy_lines, unexplained_lines
+    from lorafast.cli.suggestions import Rerun, given_flags, rerun_of
+    from lorafast.diagnosis.remedies import changed
+    from lorafast.diagnosis.verdict import ends_well
+
     flags, typed = given_flags(), click.get_current_context().params
     recording = samples if isinstance(samples, Recording) else samples.recording()
     stored = recording if recording is samples else pipe

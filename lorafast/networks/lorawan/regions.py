@@ -4,7 +4,7 @@ The channels that a region fixes are those of Semtech's LoRaMac-node. Where a re
 rest to the operator, they are those of The Things Network.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 from lorafast.channels import Channel
@@ -63,31 +63,35 @@ def _any_of(*variants: _Region) -> _Region:
     )
 
 
-_AS923 = _shared(_grid(922_000, 14), 923_200, [922_100, 924_500])
-_REGIONS = {
-    "EU868": _shared(_grid(867_100, 8), 869_525, [868_300]),
-    "US915": _split_915(902_300, 903_000),
-    "AU915": _split_915(915_200, 915_900),
-    "AS923": _AS923,
-    "AS923-1": _AS923,
-    "AS923-2": _shared(_grid(921_400, 2), 921_400),
-    "AS923-3": _shared(_grid(916_600, 2), 916_600),
-    "AS923-4": _shared(_grid(917_300, 2), 917_300),
-    "IN865": _shared([865_062.5, 865_232.5, 865_402.5, *_grid(865_985, 5)], 866_550),
-    "KR920": _shared(_grid(922_100, 7), 921_900),
-    "CN470": _Region(_at(_grid(470_300, 96)), [], _at(_grid(500_300, 48), "inverted"), sub_bands=12),
-    "EU433": _shared(_grid(433_175, 8), 434_665, [434_075]),
-    "RU864": _shared([*_grid(864_100, 5), 868_900, 869_100], 869_100),
-    "IL917": _any_of(
+def _as923() -> _Region:
+    return _shared(_grid(922_000, 14), 923_200, [922_100, 924_500])
+
+
+# Each is built when it is asked for: all of them would delay every command by 10 ms.
+_REGIONS: dict[str, Callable[[], _Region]] = {
+    "EU868": lambda: _shared(_grid(867_100, 8), 869_525, [868_300]),
+    "US915": lambda: _split_915(902_300, 903_000),
+    "AU915": lambda: _split_915(915_200, 915_900),
+    "AS923": _as923,
+    "AS923-1": _as923,
+    "AS923-2": lambda: _shared(_grid(921_400, 2), 921_400),
+    "AS923-3": lambda: _shared(_grid(916_600, 2), 916_600),
+    "AS923-4": lambda: _shared(_grid(917_300, 2), 917_300),
+    "IN865": lambda: _shared([865_062.5, 865_232.5, 865_402.5, *_grid(865_985, 5)], 866_550),
+    "KR920": lambda: _shared(_grid(922_100, 7), 921_900),
+    "CN470": lambda: _Region(_at(_grid(470_300, 96)), [], _at(_grid(500_300, 48), "inverted"), sub_bands=12),
+    "EU433": lambda: _shared(_grid(433_175, 8), 434_665, [434_075]),
+    "RU864": lambda: _shared([*_grid(864_100, 5), 868_900, 869_100], 869_100),
+    "IL917": lambda: _any_of(
         _shared(_grid(917_300, 4) + _grid(919_300, 4), 917_300),
         _shared([*_grid(917_300, 7), 918_900], 917_300),
     ),
-    "JP": _any_of(
+    "JP": lambda: _any_of(
         _shared(_grid(922_000, 8), 923_200, [922_100]),
         _shared(_grid(920_600, 4) + _grid(922_800, 4), 923_200, [923_100]),
         _shared(_grid(920_600, 8), 923_200, [922_100]),
     ),
-    "UZ923": _shared(_grid(926_400, 3), 926_200),
+    "UZ923": lambda: _shared(_grid(926_400, 3), 926_200),
 }
 _ALIASES = {"IL": "IL917", "JP920": "JP", "JP923": "JP", "RU": "RU864", "UZ": "UZ923"}
 
@@ -98,7 +102,7 @@ def channels(name: Name) -> list[Channel]:
     if word is None:
         raise name.error(f"choose {', '.join(_REGIONS)}, aprs:REGION, meshtastic:REGION or meshcore:PRESET")
     key = _ALIASES.get(word, word)
-    region = _REGIONS[key]
+    region = _REGIONS[key]()
     numbers = f"a sub-band from 1 to {region.sub_bands} and by " if region.sub_bands else ""
     if region.variants:
         numbers = f"a number from 1 to {len(region.variants)} and by "
