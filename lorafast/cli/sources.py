@@ -113,7 +113,7 @@ class Job:
         return interrupt is not None
 
     def _savings(self, load: float) -> str:
-        from lorafast.radio.receiving.pace import advice
+        from lorafast.pipeline.pace import advice
 
         cores = usable_cores()
         return advice(self.channels, load, self.decoding.get("threads", cores), cores)

@@ -10,6 +10,7 @@ from lorafast._engine.threads import usable_cores
 from lorafast.channels import is_auto
 from lorafast.errors import RadioError
 from lorafast.packet import Packet
+from lorafast.pipeline.pace import Pace, advice
 from lorafast.radio import sources
 from lorafast.radio.clock import SampleClock
 from lorafast.radio.connection import Connection
@@ -18,7 +19,6 @@ from lorafast.radio.drivers.intervals import Interval
 from lorafast.radio.drivers.settings import DeviceSettings
 from lorafast.radio.receiving.intake import Intake
 from lorafast.radio.receiving.outlet import BlockTap, Outlet
-from lorafast.radio.receiving.pace import Pace, advice
 from lorafast.radio.receiving.ring import Block
 from lorafast.radio.sending.keying import MAX_PPM
 from lorafast.radio.sending.sender import Sender

@@ -9,9 +9,9 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from lorafast.packet import Packet
+from lorafast.pipeline.pace import Pace
 from lorafast.radio.clock import SampleClock
 from lorafast.radio.receiving.intake import Intake
-from lorafast.radio.receiving.pace import Pace
 from lorafast.radio.receiving.ring import Block
 
 if TYPE_CHECKING:

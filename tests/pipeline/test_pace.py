@@ -3,7 +3,7 @@
 import pytest
 
 from lorafast import Channel
-from lorafast.radio.receiving.pace import Pace, advice
+from lorafast.pipeline.pace import Pace, advice
 
 EIGHT = [Channel(freq=867.1e6 + k * 2e5, sfs=range(7, 13), iq="normal") for k in range(8)]
 
