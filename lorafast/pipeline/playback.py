@@ -177,7 +177,7 @@ class Playback:
                 yield receiver.skip(gap)
             lost = capture.lost
             # The copy has also missed the captures that were passed over, and any gap at a retune.
-            if self.copy and (missed := self.position + lost - self._copied):
+            if self.copy is not None and (missed := self.position + lost - self._copied):
                 self.copy.skip(missed)
             self._copied = last + lost
             for block in self.recording.span_blocks(file, size, capture, self.position, last):
@@ -186,7 +186,7 @@ class Playback:
                 if self._tap and len(block):
                     self._tap(first, block)
                 yield self._timed_feed(receiver, block)
-                if self.copy:
+                if self.copy is not None:
                     self.copy.write(block)
                 if self._stopped:
                     return
