@@ -1,8 +1,6 @@
 """What `rx` says on stderr while a source runs, and what it keeps to explain an empty result."""
 
-import math
 import sys
-import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from typing import Any
@@ -13,9 +11,6 @@ from lorafast.pipeline.sink import Report, Sink
 from lorafast.pipeline.source import Origin, Status
 from lorafast.recordings.formats import Samples
 
-# A load above 1 for this long is more than a busy moment.
-_TOO_SLOW_S = 2.0
-
 
 def crystal(ppm: float) -> str:
     return (
@@ -24,23 +19,17 @@ def crystal(ppm: float) -> str:
 
 
 class Commentary(Sink):
-    """On a terminal it shows `status_line()`, or else a bar. It goes before the sink that prints packets.
+    """On a terminal it shows `status_line()`, or else a bar. It goes before the sink that prints packets."""
 
-    With `savings`, it warns of a pipe that is decoded too slowly, and adds `savings(load)`.
-    """
-
-    def __init__(
-        self, status_line: Callable[[], str] | None = None, savings: Callable[[float], str] | None = None
-    ) -> None:
-        self._status_line, self._savings = status_line, savings
+    def __init__(self, status_line: Callable[[], str] | None = None) -> None:
+        self._status_line = status_line
         self._shown = ExitStack()
 
     def begin(self, origin: Origin) -> None:
         self.excerpt = Excerpt(origin.rate, origin.center)
         """Of a live source, until its first good packet."""
         self.wants_samples = self._owes_crystal = origin.live
-        self._position, self._seconds = 0, 0.0
-        self._kept_up_at = time.monotonic() if origin.live else math.inf
+        self._position = 0
         self._bar: Any = None
         messages.hurry("source", origin.live)
         if sys.stderr.isatty():
@@ -62,7 +51,6 @@ class Commentary(Sink):
         if self._owes_crystal and status.stats.ppm is not None:
             self._owes_crystal = False
             messages.say(crystal(status.stats.ppm))
-        self._judge(status)
         if self._bar is not None and messages.is_read():
             if self._status_line:
                 self._bar.set_description_str(self._status_line(), refresh=False)
@@ -71,15 +59,3 @@ class Commentary(Sink):
     def end(self) -> None:
         self._shown.close()
         messages.hurry("source", False)
-
-    def _judge(self, status: Status) -> None:
-        now, grew = time.monotonic(), status.seconds > self._seconds
-        self._seconds = status.seconds
-        if self._savings is None or self._kept_up_at == math.inf:
-            return
-        if status.load <= 1 or not grew:
-            self._kept_up_at = now
-        elif now - self._kept_up_at > _TOO_SLOW_S:
-            self._kept_up_at = math.inf
-            slower = f"decoding is slower than real time: the load is {status.load:.0%}"
-            messages.say(f"warning: {slower}; {self._savings(status.load)}")

@@ -10,7 +10,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from lorafast._engine.threads import usable_cores
 from lorafast._text import counted, with_prefix
 from lorafast.channels import Channel
 from lorafast.cli import messages, signals, summary, wording
@@ -83,7 +82,7 @@ class Job:
         with ExitStack() as stack:
             whole = [playback.recording for playback in playbacks]
             sinks = open_sinks(stack, self.flags, playbacks[0].origin, self.channels, recordings=whole)
-            commentary = Commentary(savings=self._savings)
+            commentary = Commentary()
             run = Run([commentary, *sinks, *self.services], self.interpreter, self.plans)
             sources = playbacks if cluster is None else self._on_cluster(recordings, cluster)
             for source, recording in zip(sources, recordings, strict=False):
@@ -111,12 +110,6 @@ class Job:
         if interrupt and not live:
             raise interrupt
         return interrupt is not None
-
-    def _savings(self, load: float) -> str:
-        from lorafast.pipeline.pace import advice
-
-        cores = usable_cores()
-        return advice(self.channels, load, self.decoding.get("threads", cores), cores)
 
     def _on_cluster(self, recordings: list[Recording], cluster: str) -> Iterator[Source]:
         from lorafast.pipeline.chunks import sources_on

@@ -1,18 +1,19 @@
 """Feeds a recording to receivers: a new one wherever the recorder retuned."""
 
 import logging
-import math
 import sys
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import fields, replace
 from itertools import groupby
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol, cast
 
+from lorafast._engine.threads import usable_cores
 from lorafast._text import with_prefix
 from lorafast.channels import Channel, Channels, as_channels, fits
 from lorafast.packet import Packet
+from lorafast.pipeline.pace import Pace, PipePace, advice
 from lorafast.pipeline.source import Origin, SampleTap, Status
 from lorafast.recordings.formats import Samples
 from lorafast.recordings.header import Capture, File, later
@@ -23,8 +24,6 @@ if TYPE_CHECKING:
 
 _LOG = logging.getLogger(__name__)
 _Span = tuple[Capture, int, int]
-# The load is averaged over about this much of the samples.
-_LOAD_S = 2.0
 
 
 class _Copy(Protocol):
@@ -105,8 +104,9 @@ class Playback:
         # Of each receiver that has finished only the counts are kept.
         self._parts: list[Stats | Receiver] = []
         self._tap: SampleTap | None = None
-        self._busy_s = self._span_s = self.seconds = 0.0
+        self.seconds = 0.0
         self.origin = origin_of(recording, start, stop, swap_iq=bool(settings.get("swap_iq")))
+        self._pace = (PipePace if self.origin.live else Pace)(recording.name, self._advise, self._shed)
 
     def __iter__(self) -> Iterator[Packet]:
         for packets in self.batches():
@@ -138,7 +138,7 @@ class Playback:
 
     @property
     def status(self) -> Status:
-        stats, load = self.stats, self._busy_s / self._span_s if self._span_s else 0.0
+        stats, load = self.stats, self._pace.load
         return Status(stats=stats, seconds=self.seconds, load=load, lost_samples=stats.lost_samples)
 
     def _fitting(self, center: float | None) -> list[Channel]:
@@ -192,11 +192,17 @@ class Playback:
                     return
 
     def _timed_feed(self, receiver: "Receiver", block: Samples) -> list[Packet]:
-        began, seconds = time.perf_counter(), len(block) / self.recording.rate
-        packets, fading = receiver.feed(block), math.exp(-seconds / _LOAD_S)
-        self._busy_s = self._busy_s * fading + time.perf_counter() - began
-        self._span_s = self._span_s * fading + seconds
+        began = time.perf_counter()
+        packets = receiver.feed(block)
+        self._pace.note(len(block) / self.recording.rate, time.perf_counter() - began, 0.0)
         return packets
+
+    def _advise(self, load: float) -> str:
+        cores = usable_cores()
+        return advice(self.channels, load, self._settings.get("threads") or cores, cores)
+
+    def _shed(self, on: bool) -> None:
+        cast("Receiver", self._parts[-1])._shed(on)
 
     def _moved(self, packet: Packet, origin_s: float) -> Packet:
         end_s = packet.end_s + origin_s
