@@ -4,7 +4,7 @@ import logging
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from datetime import UTC, datetime, timedelta
 from typing import Any, ClassVar, Literal, Self
 
@@ -269,6 +269,15 @@ def _timed(packet: Packet, start_time: datetime) -> Packet:
         return packet
 
 
+class TracedPacket(Packet):
+    """A packet with the fields of its detail under their earlier names."""
+
+    __slots__ = ()
+    symbols = property(lambda self: self.detail.symbols)
+    symbol_start_s = property(lambda self: self.detail.start_s)
+    symbol_cfo_hz = property(lambda self: self.detail.cfo_hz)
+
+
 class TracingReceiver(Receiver):
     """For measuring error rates: it gives each packet's detail, and knows no bound on its work."""
 
@@ -277,3 +286,7 @@ class TracingReceiver(Receiver):
     def __init__(self, rate: float, **settings: Any) -> None:
         settings["detail"] = True
         super().__init__(rate, **settings)
+
+    def _deliver(self, heard: list[Heard]) -> list[Packet]:
+        names = [field.name for field in fields(Packet)]
+        return [TracedPacket(**{name: getattr(p, name) for name in names}) for p in super()._deliver(heard)]

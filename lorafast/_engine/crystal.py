@@ -8,7 +8,8 @@ channels alone are listened to, where the estimate puts them.
 import math
 from collections import deque
 from collections.abc import Iterable
-from statistics import median
+
+import numpy as np
 
 from lorafast._engine.copies import carrier_offset
 from lorafast._engine.search import Search
@@ -48,7 +49,7 @@ class Crystal:
             self._frames.append((-packet.clock_ppm, -packet.clock_ppm))
         else:
             return
-        self.ppm = ppm = median(found for found, _ in self._frames)
+        self.ppm = ppm = float(np.median([found for found, _ in self._frames]))
         # A stranger beside the channel has the carrier of a crystal that is off, but not the clock.
         agreeing = sum(
             max(abs(found - ppm), abs(clock - found)) < _SENDER_PPM for found, clock in self._frames

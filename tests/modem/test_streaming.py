@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import lorafast as lf
+from lorafast.receiver import TracedPacket, TracingReceiver
 
 from .fuzzing import receive
 from .scenes import RATE, assert_exactly, buried, by_formula, draw, hear, in_turn, noise, record
@@ -99,6 +100,14 @@ def test_channel_keeps_only_what_it_asks_for():
     assert_exactly(hear(rng, frames, sfs=[7], iq="normal", sync_word=0x12), frames[:1])
 
 
+def test_traced_packets_keep_their_earlier_fields():
+    receiver = TracingReceiver(125e3, channels=SF7)
+    [packet] = receiver.feed(lf.modulate(b"x")) + receiver.flush()
+    assert isinstance(packet, TracedPacket)
+    assert list(packet.symbols) == list(lf.stages.encode(b"x", lf.Phy()))
+    assert len(packet.symbol_start_s) == len(packet.symbol_cfo_hz) == len(packet.symbols)
+
+
 LONG = lf.modulate(bytes(100), rate=RATE)
 
 
@@ -123,6 +132,7 @@ SOAK = """
 import resource, sys
 import numpy as np
 import lorafast as lf
+from lorafast.receiver import TracedPacket, TracingReceiver
 
 frame = lf.modulate(bytes(20), rate=250e3)
 kinds = [frame, frame[:8000], frame[:2048], frame[:2048], np.ones(3000, np.complex64), frame[:3500]]
