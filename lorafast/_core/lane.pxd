@@ -1,7 +1,7 @@
 from libc.stdint cimport int16_t, int64_t
 
 from .budget cimport MAX_TRACKERS, Budget
-from .front.intake cimport Intake
+from .front.intake cimport Hopper
 from .front.resampler cimport Resampler
 from .history cimport History
 from .kernels cimport iq
@@ -17,7 +17,7 @@ cdef class Lane:
     cdef Settings settings
     cdef Resampler resampler
     cdef bint resamples
-    cdef Intake intake
+    cdef Hopper intake
     cdef History history
     cdef Prefilter prefilter
     cdef Tracker trackers[MAX_TRACKERS]

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from lorafast._core.filters import halfband_taps, kaiser_beta, kaiser_length, windowed_sinc
 from lorafast._core.front.cascade import STAGE_DELAY, Cascade
-from lorafast._core.front.filterbank import Filterbank, Outlet, Passband
+from lorafast._core.front.filterbank import Filterbank, Passband, Spout
 from lorafast._core.lane import Lane
 from lorafast._engine.threads import Workers
 
@@ -148,13 +148,13 @@ class Bank:
         }
         widest = max(passband.size for passband in passbands.values())
         self._bank = Filterbank(size, hop, widest, self._batch // hop, threads)
-        self.feeds, outlets = [], []
+        self.feeds, spouts = [], []
         # Neighbours in frequency follow one another, since they read the same bins.
         for at in sorted(places, key=lambda at: at.offset):
             lane, centre = make_lane(at.index, step), round(at.offset / rate * size)
             self.feeds.append(Feed(at.index, lane, (size - hop) / 2 / rate, centre * rate / size - at.offset))
-            outlets.append(Outlet(lane, passbands[at.bw], centre % size))
-        self._runs = _runs(outlets, _RUNS_PER_THREAD * threads if threads > 1 else 1)
+            spouts.append(Spout(lane, passbands[at.bw], centre % size))
+        self._runs = _runs(spouts, _RUNS_PER_THREAD * threads if threads > 1 else 1)
 
     def feed(self, block: SampleArray, workers: Workers) -> None:
         for start in range(0, len(block), self._batch):

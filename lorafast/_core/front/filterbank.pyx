@@ -78,7 +78,7 @@ cdef class Passband:
         transform(&self.fftw, samples, work)
 
 
-cdef class Outlet:
+cdef class Spout:
     """Feeds `lane` with the passband around bin `centre`, which is from 0 to the bank's size."""
 
     cdef Lane lane
@@ -145,13 +145,13 @@ cdef class Filterbank:
             self.read(out + at + at // self.piece * GAP, block * self.hop + taken, count)
             taken, at = taken + count, (at + count) % self.size
 
-    def deliver(self, outlets):
+    def deliver(self, spouts):
         cdef Workspace workspace
-        cdef Outlet outlet
-        for outlet in outlets:
+        cdef Spout spout
+        for spout in spouts:
             with nogil:
-                outlet.lane.borrow(&workspace)
-                self.feed(outlet.lane, outlet.passband, outlet.centre)
+                spout.lane.borrow(&workspace)
+                self.feed(spout.lane, spout.passband, spout.centre)
 
     cdef void feed(self, Lane lane, Passband passband, Py_ssize_t centre) noexcept nogil:
         cdef Window room

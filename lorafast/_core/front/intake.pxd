@@ -12,7 +12,7 @@ cdef enum:
     MOST_SIZE = 7000
 
 
-cdef struct Intake:
+cdef struct Hopper:
     History* history
     Conditioner conditioner
     void* hop  # floats, or four planes of integers
@@ -21,7 +21,7 @@ cdef struct Intake:
     float wanted  # the unit for the next samples; 0 if they must come as floats
 
 
-cdef int init_intake(Intake* intake, Arena arena, History* history) except -1
-cdef int take_floats(Intake* intake, const iq* samples, int count) noexcept nogil
-cdef int take_fixed(Intake* intake, const int16_t* planes, int apart, float unit, int chips) noexcept nogil
-cdef bint close_hop(Intake* intake) noexcept nogil
+cdef int init_intake(Hopper* intake, Arena arena, History* history) except -1
+cdef int take_floats(Hopper* intake, const iq* samples, int count) noexcept nogil
+cdef int take_fixed(Hopper* intake, const int16_t* planes, int apart, float unit, int chips) noexcept nogil
+cdef bint close_hop(Hopper* intake) noexcept nogil

@@ -15,13 +15,13 @@ from .conditioner cimport condition, init_conditioner, pass_over
 cdef float SLACK = 1.26
 
 
-cdef int init_intake(Intake* intake, Arena arena, History* history) except -1:
-    memset(intake, 0, sizeof(Intake))
+cdef int init_intake(Hopper* intake, Arena arena, History* history) except -1:
+    memset(intake, 0, sizeof(Hopper))
     intake.history, intake.hop = history, arena.zeros(2 * history.hop * sizeof(iq))
     return init_conditioner(&intake.conditioner)
 
 
-cdef void leave_integers(Intake* intake) noexcept nogil:
+cdef void leave_integers(Hopper* intake) noexcept nogil:
     cdef Window floats
     if intake.unit and intake.fill:
         kernel.unfix(floats.values, <int16_t*>intake.hop, intake.history.hop, intake.unit, intake.fill // 2)
@@ -29,7 +29,7 @@ cdef void leave_integers(Intake* intake) noexcept nogil:
     intake.unit = 0
 
 
-cdef int take_floats(Intake* intake, const iq* samples, int count) noexcept nogil:
+cdef int take_floats(Hopper* intake, const iq* samples, int count) noexcept nogil:
     """Returns how many samples the hop had room for."""
     count = min(count, 2 * intake.history.hop - intake.fill)
     leave_integers(intake)
@@ -38,7 +38,7 @@ cdef int take_floats(Intake* intake, const iq* samples, int count) noexcept nogi
     return count
 
 
-cdef int take_fixed(Intake* intake, const int16_t* planes, int apart, float unit, int chips) noexcept nogil:
+cdef int take_fixed(Hopper* intake, const int16_t* planes, int apart, float unit, int chips) noexcept nogil:
     """Returns how many chips the hop had room for."""
     cdef int plane, hop = intake.history.hop, at = intake.fill // 2
     chips = min(chips, hop - at)
@@ -54,7 +54,7 @@ cdef int take_fixed(Intake* intake, const int16_t* planes, int apart, float unit
     return chips
 
 
-cdef bint close_hop(Intake* intake) noexcept nogil:
+cdef bint close_hop(Hopper* intake) noexcept nogil:
     """If the hop is full, pass it on. Returns whether it was."""
     cdef Conditioner* conditioner = &intake.conditioner
     cdef int hop = intake.history.hop
