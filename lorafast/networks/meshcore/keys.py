@@ -1,7 +1,7 @@
 """The secrets of MeshCore's channels: the published one and the user's."""
 
 from collections.abc import Iterable
-from hashlib import sha256
+from functools import cached_property
 
 from lorafast.networks.keyfile import KeyEntry
 
@@ -9,11 +9,23 @@ _PUBLIC = ("Public", bytes.fromhex("8b3387e9c5cdea6ac9e5edbaa115cd72"))
 _SECRET_BYTES = 16
 
 
+def _sha256(data: bytes) -> bytes:
+    """Imported here, since loading OpenSSL would delay the start of every run."""
+    from hashlib import sha256
+
+    return sha256(data).digest()
+
+
 class MeshcoreKeys:
     def __init__(self, entries: Iterable[KeyEntry]) -> None:
-        self._by_hash: dict[int, dict[bytes, str]] = {}
-        for name, secret in [*map(_channel_of, entries), _PUBLIC]:
-            self._by_hash.setdefault(sha256(secret).digest()[0], {}).setdefault(secret, name)
+        self._channels = [*map(_channel_of, entries), _PUBLIC]
+
+    @cached_property
+    def _by_hash(self) -> dict[int, dict[bytes, str]]:
+        found: dict[int, dict[bytes, str]] = {}
+        for name, secret in self._channels:
+            found.setdefault(_sha256(secret)[0], {}).setdefault(secret, name)
+        return found
 
     def matching(self, channel_hash: int) -> Iterable[tuple[bytes, str]]:
         """The secret and name of each channel with this hash."""
@@ -29,4 +41,4 @@ def _channel_of(entry: KeyEntry) -> tuple[str, bytes]:
         return name, entry.hex("secret", _SECRET_BYTES)
     if not name.startswith("#"):
         raise entry.error("secret is missing; only a name that starts with # needs none")
-    return name, sha256(name.encode()).digest()[:_SECRET_BYTES]
+    return name, _sha256(name.encode())[:_SECRET_BYTES]

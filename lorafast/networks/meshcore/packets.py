@@ -3,7 +3,6 @@
 Its sync word is the chips' default, which much else uses too. So only a body of the right shape counts.
 """
 
-import hmac
 import struct
 
 from lorafast.networks.ciphers import BLOCK_BYTES, Aes, is_signed
@@ -81,6 +80,8 @@ def _advert(body: bytes) -> Contents | None:
 
 
 def _on_channel(body_type: int, body: bytes, keys: MeshcoreKeys) -> Contents | None:
+    import hmac
+
     if not _is_sealed(body[1:]):
         return None
     mac, ciphertext = body[1 : 1 + _MAC_BYTES], body[1 + _MAC_BYTES :]
