@@ -1,7 +1,7 @@
 import json
 import shutil
 import socket
-from dataclasses import fields, replace
+from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +9,7 @@ import pytest
 import sigmf
 
 import lorafast as lf
-from lorafast.pipeline.playback import Playback
+from lorafast.pipeline.pace import PipePace
 from lorafast.recordings import open_recording
 
 
@@ -136,10 +136,10 @@ def test_mistake_is_named_and_changes_no_file(run, words, status, cause):
 
 @pytest.mark.parametrize(("load", "warnings"), [(0.9, 0), (2.0, 1)])
 def test_pipe_that_is_decoded_too_slowly_gets_one_warning(run, monkeypatch, load, warnings):
-    status = Playback.status.fget
-    monkeypatch.setattr(Playback, "status", property(lambda self: replace(status(self), load=load)))
-    monkeypatch.setattr("lorafast.cli.commentary._TOO_SLOW_S", 0)
+    note = PipePace.note
+    monkeypatch.setattr(PipePace, "note", lambda self, seconds, *_: note(self, seconds, load * seconds))
     result = run("rx - --rate 125k", stdin=lf.modulate(b"hi").tobytes() * 200)
+    assert result.err.count("slower than real time") == warnings
     assert result.err.count("the load is 200%; ask for less: --iq normal") == warnings
 
 

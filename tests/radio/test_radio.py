@@ -12,9 +12,10 @@ import numpy as np
 import pytest
 
 from lorafast import Channel, Phy, Radio, RadioError, Receiver, listen
+from lorafast.pipeline import pace
 from lorafast.radio import TransmitError
 from lorafast.radio.drivers.device import Fault, Read
-from lorafast.radio.receiving import intake, pace
+from lorafast.radio.receiving import intake
 from lorafast.radio.simulated import device as sim
 
 QUIET = "sim:traffic=0"
