@@ -27,7 +27,9 @@ _USUAL_RATE = 2.4e6
 _REST_SYMBOLS, _LEAST_REST_S = 4, 2e-3
 
 
-class Kind(NamedTuple):
+class ChirpKind(NamedTuple):
+    """The two settings that fix the shape of a chirp."""
+
     bw: float
     sf: int
 
@@ -39,7 +41,7 @@ class Kind(NamedTuple):
 class Sighting(NamedTuple):
     position: int
     """The sample up to which the preamble was seen."""
-    kind: Kind
+    kind: ChirpKind
     inverted: bool
     carrier_hz: float
     """From the centre of the samples; true within a fifth of the bandwidth."""
@@ -47,12 +49,12 @@ class Sighting(NamedTuple):
     """How many times the threshold it reached."""
 
 
-def rest_s(kind: Kind) -> float:
+def rest_s(kind: ChirpKind) -> float:
     """While a preamble lasts, it is reported again after this long."""
     return max(_REST_SYMBOLS * kind.symbol_s, _LEAST_REST_S)
 
 
-def sharing_windows(kinds: Iterable[Kind]) -> Iterator[tuple[Kind, ...]]:
+def sharing_windows(kinds: Iterable[ChirpKind]) -> Iterator[tuple[ChirpKind, ...]]:
     """The kinds, alone or with the one of the same slope and twice the bandwidth."""
     left = sorted(kinds, reverse=True)
     while left:
@@ -77,7 +79,7 @@ class _Cut(NamedTuple):
     number: int
 
 
-def _cuts(kind: Kind, rate: float, chosen: Collection[_Cut]) -> Iterator[tuple[float, int, _Cut]]:
+def _cuts(kind: ChirpKind, rate: float, chosen: Collection[_Cut]) -> Iterator[tuple[float, int, _Cut]]:
     """The ways to search for a kind in half symbols: the cost, a window's chips, and the sub-bands."""
     overlap = _OVERLAP * kind.bw / 2
     for chips in _WINDOW_CHIPS:
@@ -102,9 +104,11 @@ def _fast_size(size: float) -> int:
 class Lookouts:
     """`sought` lists the kinds, each with whether it is inverted. A scan takes at most `batch` samples."""
 
-    def __init__(self, sought: Collection[tuple[Kind, bool]], rate: float, step: int, batch: int) -> None:
+    def __init__(
+        self, sought: Collection[tuple[ChirpKind, bool]], rate: float, step: int, batch: int
+    ) -> None:
         self._rate, self._step, self._position = rate, step, 0
-        designs: list[tuple[tuple[Kind, ...], int, _Cut]] = []
+        designs: list[tuple[tuple[ChirpKind, ...], int, _Cut]] = []
         # The slowest have the least choice of sub-bands, and the others may then use theirs.
         for kinds in sorted(
             sharing_windows({kind for kind, _ in sought}), key=lambda kinds: -kinds[0].symbol_s
@@ -132,7 +136,7 @@ class Lookouts:
         return SubBands(block, narrow, centres, blocks), self._rate * narrow / block
 
     def _lookout(
-        self, kinds: tuple[Kind, ...], polarities: list[bool], chips: int, bands: SubBands, rate: float
+        self, kinds: tuple[ChirpKind, ...], polarities: list[bool], chips: int, bands: SubBands, rate: float
     ) -> Lookout:
         window_s, slope = kinds[0].symbol_s / 2, kinds[0].bw / kinds[0].symbol_s
         watches = [
@@ -149,7 +153,7 @@ class Lookouts:
             self._position += self._step
         seen: list[Sighting] = []
 
-        def look(each: tuple[tuple[Kind, ...], Lookout]) -> None:
+        def look(each: tuple[tuple[ChirpKind, ...], Lookout]) -> None:
             kinds, lookout = each
             for position, index, inverted, cycles, merit in lookout.scan():
                 seen.append(Sighting(min(position, end), kinds[index], inverted, cycles * self._rate, merit))

@@ -18,7 +18,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from lorafast._engine.frontend import hop_size
-from lorafast._engine.lookouts import Kind, Lookouts, Sighting, rest_s
+from lorafast._engine.lookouts import ChirpKind, Lookouts, Sighting, rest_s
 from lorafast._engine.past import Limited, Past
 from lorafast._engine.posts import CATCH_UP_SYMBOLS, FoundPost, Post, Site
 from lorafast._engine.referee import Box, Referee
@@ -61,12 +61,12 @@ def _is_searched(channel: Channel, rate: float) -> bool:
     return channel.anywhere and rate > _ONE_CHANNEL_HEARS * channel.bw
 
 
-def _by_kind(channels: Iterable[Channel], rate: float) -> dict[tuple[Kind, bool], list[Channel]]:
+def _by_kind(channels: Iterable[Channel], rate: float) -> dict[tuple[ChirpKind, bool], list[Channel]]:
     """The channels that take each kind of frame, normal or inverted."""
     sought = defaultdict(list)
     for channel in channels:
         for sf, inverted in product(channel.sfs, _INVERTED[channel.iq]):
-            if (kind := Kind(channel.bw, sf)).symbol_s * rate <= MOST_SYMBOL_SAMPLES:
+            if (kind := ChirpKind(channel.bw, sf)).symbol_s * rate <= MOST_SYMBOL_SAMPLES:
                 sought[kind, inverted].append(channel)
     return dict(sought)
 
@@ -83,7 +83,7 @@ def within_limit(channels: Iterable[Channel], rate: float) -> tuple[Channel, ...
         if channel.anywhere:
             check_rate(rate)
         most = MOST_SYMBOL_SAMPLES if channel.anywhere else math.inf
-        sfs = tuple(sf for sf in channel.sfs if Kind(channel.bw, sf).symbol_s * rate <= most)
+        sfs = tuple(sf for sf in channel.sfs if ChirpKind(channel.bw, sf).symbol_s * rate <= most)
         if sfs:
             kept.append(channel if sfs == channel.sfs else replace(channel, sfs=sfs))
         if sfs != channel.sfs:

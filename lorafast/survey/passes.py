@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
-from lorafast._engine.lookouts import Kind, sharing_windows
+from lorafast._engine.lookouts import ChirpKind, sharing_windows
 from lorafast._engine.search import check_rate, within_limit
 from lorafast.channels import ALL_SFS, AUTO_BANDWIDTHS, Channel
 from lorafast.phy import BANDWIDTHS
@@ -14,7 +14,7 @@ _FEWEST_SYMBOLS = 18
 _SYMBOL_SAMPLES = 1 << 20
 
 
-def _channels(kinds: Iterable[Kind]) -> list[Channel]:
+def _channels(kinds: Iterable[ChirpKind]) -> list[Channel]:
     sfs = defaultdict(list)
     for bw, sf in kinds:
         sfs[bw].append(sf)
@@ -26,10 +26,10 @@ def passes(rate: float, samples: int) -> list[list[Channel]]:
     if rate < min(BANDWIDTHS):
         raise ValueError(f"rate must be at least the narrowest bandwidth, {min(BANDWIDTHS)}, not {rate:g}")
     check_rate(rate)
-    kinds = [Kind(bw, sf) for bw in BANDWIDTHS if bw <= rate for sf in ALL_SFS]
+    kinds = [ChirpKind(bw, sf) for bw in BANDWIDTHS if bw <= rate for sf in ALL_SFS]
     possible = _channels(kind for kind in kinds if _FEWEST_SYMBOLS * kind.symbol_s * rate <= samples)
-    groups = sharing_windows(Kind(c.bw, sf) for c in within_limit(possible, rate) for sf in c.sfs)
-    dealt: list[list[Kind]] = []
+    groups = sharing_windows(ChirpKind(c.bw, sf) for c in within_limit(possible, rate) for sf in c.sfs)
+    dealt: list[list[ChirpKind]] = []
     room = 0.0
     for group in sorted(groups, key=lambda group: (group[-1].bw not in AUTO_BANDWIDTHS, group[0].symbol_s)):
         size = group[0].symbol_s * rate
