@@ -6,18 +6,16 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
 from datetime import UTC, datetime, timedelta
-from typing import Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lorafast import _checks
 from lorafast._engine.copies import is_copy
-from lorafast._engine.crystal import Crystal, Following
 from lorafast._engine.exclusive import Turns
 from lorafast._engine.frontend import BATCH
 from lorafast._engine.intake import as_samples, channels_that_fit, swapped
-from lorafast._engine.search import Search, within_limit
 from lorafast._engine.stream import Setup
 from lorafast._engine.threads import Workers, usable_cores
 from lorafast._engine.tuned import Heard, Listener, Rejection, Tuned
@@ -25,6 +23,10 @@ from lorafast.channels import MAX_CHANNELS as MAX_CHANNELS
 from lorafast.channels import Channel, Channels, as_channels, is_auto, place_of
 from lorafast.packet import Packet
 from lorafast.phy import MAX_RATE
+
+# The search, which the crystal uses too, is imported where it is asked for, so that other runs start sooner.
+if TYPE_CHECKING:
+    from lorafast._engine.crystal import Crystal
 
 _log = logging.getLogger(__name__)
 
@@ -91,10 +93,15 @@ class Receiver:
     ) -> None:
         rate = _checks.number("rate", rate, 1e3, MAX_RATE)
         center = None if center is None else _checks.number("center", center, 0, 1e12)
+        usable = tuple(channels_that_fit(as_channels(channels), rate, center))
+        if any(channel.anywhere for channel in usable):
+            from lorafast._engine.search import within_limit
+
+            usable = within_limit(usable, rate)
         self._setup = Setup(
             rate,
             center,
-            within_limit(channels_that_fit(as_channels(channels), rate, center), rate),
+            usable,
             _checks.integer("crc_trials", crc_trials, 1, MAX_CRC_TRIALS),
             _checks.choice("detector", detector, METHODS),
             _checks.choice("decoder", decoder, METHODS),
@@ -136,7 +143,7 @@ class Receiver:
     def stats(self) -> Stats:
         counts = (self._counts[name] for name in ("samples", "lost", "packets", "crc_failed"))
         samples, lost, packets, failed = counts
-        found_ppm = self._ppm.ppm if isinstance(self._ppm, Crystal) else None
+        found_ppm = None if isinstance(self._ppm, float) else self._ppm.ppm
         return Stats(samples, lost, packets, failed, dict(self._rejected), found_ppm)
 
     def feed(self, block: ArrayLike) -> list[Packet]:
@@ -194,9 +201,15 @@ class Receiver:
     def _new_listener(self) -> Listener:
         self._listener_sheds = False
         origin_s = (self._counts["samples"] + self._counts["lost"]) / self.rate
-        if isinstance(self._ppm, Crystal):
+        if not isinstance(self._ppm, float):
+            from lorafast._engine.crystal import Following
+
             return Following(self._setup, self._workers, origin_s, self._ppm)
-        return (Search if self._searches else Tuned)(self._setup, self._workers, origin_s, self._ppm)
+        if self._searches:
+            from lorafast._engine.search import Search
+
+            return Search(self._setup, self._workers, origin_s, self._ppm)
+        return Tuned(self._setup, self._workers, origin_s, self._ppm)
 
     def _shed(self, on: bool) -> None:
         """Spare the second looks at failed frames from the next block on. Any thread may call it."""
@@ -232,11 +245,13 @@ class Receiver:
         return packets
 
 
-def _crystal(ppm: object, setup: Setup) -> float | Crystal:
+def _crystal(ppm: object, setup: Setup) -> "float | Crystal":
     unplaced = not setup.center and not all(channel.anywhere for channel in setup.channels)
     if is_auto(ppm):
         if unplaced:
             raise ValueError("ppm='auto' tells the crystal's error by the carrier, and needs center")
+        from lorafast._engine.crystal import Crystal
+
         return Crystal()
     ppm = _checks.number("ppm", ppm, -MAX_PPM, MAX_PPM)
     if ppm and unplaced:
