@@ -10,5 +10,6 @@ cdef class Traffic(Roster):
     cdef void read_frames(self, double* horizons, bint final) noexcept nogil
     cdef void advance(self, int index, double* horizons, bint final) noexcept nogil
     cdef void read_first(self, int index, double horizon, bint final) noexcept nogil
+    cdef bint stays(self, const Flight* flight) noexcept nogil
     cdef void retire_frames(self, bint final) noexcept nogil
     cdef void report(self, Flight* flight) noexcept nogil

@@ -122,16 +122,24 @@ cdef class Traffic(Roster):
             self.tell_neighbours(flight)
         flight.cost += frame.tap.account.debt - debt
 
+    cdef bint stays(self, const Flight* flight) noexcept nogil:
+        cdef const Result* result = &flight.frame.result
+        if is_at_work(flight) or flight.deferred:
+            return True
+        if result.settled or (result.outcome == DELIVERED and not result.format.crc):
+            return False
+        # It may be a broken copy of the next channel's frame, which ends up to a symbol later.
+        if result.outcome == DELIVERED and self.history.end < result.end + flight.frame.tap.chirps.n:
+            return True
+        return self.may_be_uncovered(flight)
+
     cdef void retire_frames(self, bint final) noexcept nogil:
         cdef int i = 0
         cdef Flight* flight
-        cdef const Result* result
         cdef double first = INFINITY
         while i < self.frame_count:
-            flight, result = &self.flights[i], &self.flights[i].frame.result
-            if not final and (is_at_work(flight) or flight.deferred or not (
-                    result.settled or (result.outcome == DELIVERED and not result.format.crc))
-                    and self.may_be_uncovered(flight)):
+            flight = &self.flights[i]
+            if not final and self.stays(flight):
                 first = min(first, (flight.candidate.last - LOOKS_BACK) * flight.frame.tap.chirps.n)
                 i += 1
                 continue
