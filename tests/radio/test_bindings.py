@@ -32,7 +32,8 @@ def test_missing_bindings_get_advice_for_this_python(monkeypatch, tmp_path, sour
     monkeypatch.setattr(installing, "_DEBIAN_MODULES", tmp_path)
     assert re.search(f"apt install {package}.*--system-site-packages.*or conda install", advice())
     (tmp_path / module).mkdir()
-    assert re.search("the system has them.*--system-site-packages", advice())
+    assert re.search("the system has them.*--system-site-packages.*from its clone or wheel", advice())
+    assert "not installed" not in advice()
     (tmp_path / "conda-meta").mkdir()
     assert advice().endswith(f"conda install -c conda-forge {module.lower()}")
 

@@ -28,7 +28,7 @@ _B200_RECV_FRAMES = 512
 def _install_advice() -> str:
     if sys.platform == "win32" and not in_conda():
         return "install UHD from Ettus, then pip install uhd of the same version"
-    return how_to_install("uhd", debian="python3-uhd uhd-host", conda="uhd", in_venv="'numpy<2' lorafast")
+    return how_to_install("uhd", debian="python3-uhd uhd-host", conda="uhd", pins="'numpy<2'")
 
 
 def _check_numpy(modules: list[Path]) -> None:
@@ -49,7 +49,7 @@ def bindings() -> Any:
     folders = spec.submodule_search_locations or [] if spec else []
     modules = [path for folder in folders for path in Path(folder).glob("libpyuhd*") if path.is_file()]
     if not modules:
-        raise RadioError(f"the Python bindings of UHD are not installed; {_install_advice()}")
+        raise RadioError(f"this Python does not find the bindings of UHD; {_install_advice()}")
     _check_numpy(modules)
     # UHD would print a letter for each overflow, across the status line; they are counted instead.
     os.environ.setdefault("UHD_LOG_FASTPATH_DISABLE", "1")
