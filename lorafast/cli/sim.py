@@ -99,7 +99,11 @@ def _paper_figure(run: dict[str, Any], outputs: dict[str, Any]) -> None:
 )
 @experiment_options
 @_air_options
-@click.option("--perfect-sync", is_flag=True, help="Add the curve of hard decisions with perfect sync.")
+@click.option(
+    "--perfect-sync",
+    is_flag=True,
+    help="Add the curve of hard decisions with perfect sync, in white noise alone.",
+)
 @click.option("--paper-figure", is_flag=True, help="Run the paper's experiment, for --plot. Takes minutes.")
 @_sweep_options
 @output_options

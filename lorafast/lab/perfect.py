@@ -36,6 +36,7 @@ class PerfectSync(Frames):
 
     Only the `length` bytes of payload are sent: no preamble, header or CRC. With `coded=False` they fill
     bare symbols. `swap` maps the names of functions of `lorafast.stages` to functions to run in their place.
+    A coded frame counts as delivered if its payload is right, as behind a CRC that never errs.
     """
 
     _: KW_ONLY
@@ -92,7 +93,9 @@ class PerfectSync(Frames):
     def _run(self, snr_db: float, count: int, rng: np.random.Generator) -> Tally:
         tally = Tally()
         for _ in range(count):
-            tally.add_found(self._one_frame(snr_db, rng))
+            tally.add_found(errors := self._one_frame(snr_db, rng))
+            if self.coded and not errors.wrong_bits:
+                tally.add_delivered(True)
         return tally
 
     def __str__(self) -> str:

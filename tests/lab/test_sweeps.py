@@ -24,6 +24,11 @@ def test_perfect_sync_follows_the_closed_form():
     assert point.ber_low < lab.uncoded_ber(-11, 7) < point.ber_high
 
 
+def test_perfect_sync_delivers_the_frames_that_are_right():
+    point = one(lab.PerfectSync(length=8), -9, 20, seed=1)
+    assert 0 < point.delivered == round(20 * (1 - point.per))
+
+
 def test_perfect_sync_at_4_5_corrects_nothing_and_at_4_8_much():
     weak, strong = (one(lab.PerfectSync(lf.Phy(cr=cr)), -10, 100) for cr in ("4/5", "4/8"))
     assert weak.ber == pytest.approx(lab.uncoded_ber(-10, 7), rel=0.15)
