@@ -49,6 +49,10 @@ class Channel:
     def __post_init__(self) -> None:
         if self.freq is not None and self.offset is not None:
             raise ValueError("a channel takes freq or offset, not both")
+        if isinstance(self.sfs, str | bytes):
+            raise ValueError(
+                f"sf and sfs take a number or several, like 7 or range(7, 10), not the text {self.sfs!r}"
+            )
         several = isinstance(self.sfs, Iterable) and getattr(self.sfs, "ndim", None) != 0
         sfs: Iterable[object] = self.sfs if several else [self.sfs]
         clean: dict[str, object] = {

@@ -24,7 +24,12 @@ def _planned(names: Any) -> list[Channel]:
         return []
     from lorafast.networks import plan
 
-    return [channel for name in _each("plan", names) for channel in plan(name)]
+    names = _each("plan", names)
+    if any(isinstance(name, Channel) for name in names):
+        raise ValueError(
+            "plan takes names like 'EU868'; pass channels, such as those of plan(), as channels="
+        )
+    return [channel for name in names for channel in plan(name)]
 
 
 def _changed(channels: Iterable[Channel], changes: list[dict[str, Any]]) -> list[Channel]:

@@ -77,6 +77,8 @@ def test_bad_setting_is_refused_by_name(make, name):
         (lambda: lf.Channel(freq=868e6, offset=0), "not both"),
         (lambda: lf.Channel(freq=868e6, anywhere=True), "no freq"),
         (lambda: lf.Channel(implicit="auto", crc=False), "by the CRC"),
+        (lambda: lf.decode(np.zeros(9, np.complex64), 1e6, sf="7-9"), "like 7 or range"),
+        (lambda: lf.decode(np.zeros(9, np.complex64), 1e6, plan=lf.plan("EU868")), "as channels="),
         (lambda: lf.Channel(cr="4/5LI"), "needs the payload length"),
         (lambda: lf.Channel(cr="4/8LI", implicit="auto"), "needs the payload length"),
         (lambda: receiver(channels=itertools.repeat(lf.Channel())), "1 to 1024"),
