@@ -13,6 +13,7 @@ from lorafast.cli import options
 from lorafast.cli.suggestions import Rerun
 from lorafast.diagnosis.remedies import Remedy, changed
 from lorafast.diagnosis.verdict import Verdict
+from lorafast.receiver import Stats
 from lorafast.recordings import Recording
 
 
@@ -24,6 +25,8 @@ def _place_causes(remedy: Remedy) -> Iterator[str]:
     changes = remedy.changes
     if "rate" in changes:
         yield f"the sample rate is {with_prefix(changes['rate'], 'S/s')}"
+    if changes.get("plan"):
+        yield "the frames are Meshtastic's, while a region's name alone means LoRaWAN"
     if "swap_iq" in changes:
         yield f"I and Q are {'swapped' if changes['swap_iq'] else 'not swapped'}"
     if ppm := changes.get("ppm"):
@@ -82,6 +85,12 @@ def remedy_lines(
         frames = counted(len(remedy.packets), "frame")
         yield f"{lead}. On the part that was tried, this decodes {frames}{unchecked}:"
         yield f"  {before}{(Rerun('-', rerun.samples) if before else rerun).command('rx', new)}"
+    rated = next((remedy for remedy in verdict.remedies if "rate" in remedy.changes), None)
+    if rated and not flags.keys() & {"bw", "plan"}:
+        yield (
+            f"That rate takes the bandwidth to be {_hz(rated.packets[0].bw_hz)}. A power of two cannot be"
+            " told from the samples: both may be half or twice as much."
+        )
 
 
 def _narrowing_flags(channels: Sequence[Channel]) -> list[str]:
@@ -109,6 +118,21 @@ def unexplained_lines(verdict: Verdict, channels: Sequence[Channel], rerun: Reru
     widths = [_hz(bw) for bw in sorted({channel.bw for channel in channels})]
     tried = f"{' and '.join(widths)} {'was' if len(widths) == 1 else 'were'} tried"
     yield f"Only {tried} throughout. To search every frequency and bandwidth, run: {rerun.command('scan')}"
+
+
+def headerless_line(stats: Stats, channels: Sequence[Channel]) -> str | None:
+    """For frames that failed as those do whose length no search can find."""
+    has_length = any(isinstance(channel.implicit, int) for channel in channels)
+    if not (
+        stats.rejected.get("no_length")
+        or stats.rejected.get("bad_header")
+        or (has_length and stats.crc_failed)
+    ):
+        return None
+    return (
+        "If the frames have no header, and the long interleaver or no CRC, neither scan nor --implicit auto"
+        " finds them: give the sender's --implicit LEN, with --cr 4/5LI, 4/6LI or 4/8LI, or with --no-crc."
+    )
 
 
 def cut_line(cut: Rejection) -> str:

@@ -12,10 +12,12 @@ from lorafast.pipeline.source import Origin, Status
 from lorafast.recordings.formats import Samples
 
 
+def _pace(ppm: float) -> str:
+    return f"{abs(ppm):.1f} ppm {'slow' if ppm < 0 else 'fast'}"
+
+
 def crystal(ppm: float) -> str:
-    return (
-        f"the crystal is {abs(ppm):.1f} ppm {'slow' if ppm < 0 else 'fast'}; pass --ppm {ppm:z.1f} next time"
-    )
+    return f"the crystal is {_pace(ppm)}; pass --ppm {ppm:z.1f} next time"
 
 
 class Commentary(Sink):
@@ -50,7 +52,7 @@ class Commentary(Sink):
     def update(self, status: Status) -> None:
         if self._owes_crystal and status.stats.ppm is not None:
             self._owes_crystal = False
-            messages.say(crystal(status.stats.ppm))
+            messages.say(f"so far the crystal seems {_pace(status.stats.ppm)}; more frames will refine that")
         if self._bar is not None and messages.is_read():
             if self._status_line:
                 self._bar.set_description_str(self._status_line(), refresh=False)

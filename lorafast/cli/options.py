@@ -14,7 +14,7 @@ import click
 from lorafast._text import parse_number, with_prefix
 from lorafast.channels import POLARITIES, Channel
 from lorafast.cli import messages
-from lorafast.phy import ALL_CODING_RATES, MAX_LENGTH, MAX_SF, MIN_SF, SF6_LAYOUTS, Phy
+from lorafast.phy import ALL_CODING_RATES, LONG_CODING_RATES, MAX_LENGTH, MAX_SF, MIN_SF, SF6_LAYOUTS, Phy
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 # Far more than any sweep or band has, and few enough to hold in memory.
@@ -128,6 +128,15 @@ def _implicit(text: str) -> int | str:
     return int(text)
 
 
+def _sent_length(text: str) -> int:
+    try:
+        if isinstance(length := _implicit(text), int):
+            return length
+    except ValueError:
+        pass
+    raise ValueError(f"give the payload's length in bytes, from 0 to {MAX_LENGTH}, not {text!r}")
+
+
 def _ppm(text: str) -> float | str:
     return "auto" if text.strip().lower() == "auto" else parse_number(text, "ppm")
 
@@ -143,7 +152,6 @@ SHARE = Parsed("share", _share)
 SFS = Parsed("list", _spreading_factors, adds_up=True)
 BYTE = Parsed("byte", _byte)
 SF = click.IntRange(MIN_SF, MAX_SF)
-LENGTH = click.IntRange(0, MAX_LENGTH)
 _IMPLICIT = Parsed("len|auto", _implicit)
 _LDRO = {"auto": None, "on": True, "off": False}
 
@@ -185,12 +193,18 @@ def group(argument: str, gather: Callable[..., Any], flags: Sequence[click.Optio
     return decorate
 
 
-def _frame_settings(flags: dict[str, Any]) -> dict[str, Any]:
+def _frame_settings(flags: dict[str, Any], implicit: int | str | None) -> dict[str, Any]:
     """--ldro, --no-crc and the like, as fields of Channel and Phy."""
     if "ldro" in flags:
         flags["ldro"] = _LDRO[flags["ldro"]]
     if flags.pop("no_crc", False):
         flags["crc"] = False
+    if flags.get("cr") in LONG_CODING_RATES and not isinstance(implicit, int):
+        raise ValueError(
+            f"--cr {flags['cr']}, the long interleaver, needs the payload's length: give --implicit LEN"
+        )
+    if implicit == "auto" and "crc" in flags:
+        raise ValueError("--implicit auto finds the length by the CRC; with --no-crc, give --implicit LEN")
     return flags
 
 
@@ -219,11 +233,13 @@ def _channel_flags(
     freq: tuple[float, ...] = (), offset: tuple[float, ...] = (), plan: tuple[str, ...] = (), **flags: Any
 ) -> ChannelFlags:
     plans = tuple(name for names in plan for name in names.split(","))
-    return ChannelFlags(freq, offset, plans, _frame_settings(flags))
+    return ChannelFlags(freq, offset, plans, _frame_settings(flags, flags.get("implicit")))
 
 
 def _phy(iq: str = "normal", implicit: int | None = None, **flags: Any) -> tuple[Phy, int | None]:
-    return Phy(inverted=iq == "inverted", implicit=implicit is not None, **_frame_settings(flags)), implicit
+    return Phy(
+        inverted=iq == "inverted", implicit=implicit is not None, **_frame_settings(flags, implicit)
+    ), implicit
 
 
 _SF6 = flag("--sf6", type=click.Choice(SF6_LAYOUTS), help="Which chips' SF6 layout.  [default: sx126x]")
@@ -259,7 +275,8 @@ channel_options = group(
         flag(
             "--implicit",
             type=_IMPLICIT,
-            help="Frames have no header, and LEN bytes; auto finds LEN and --cr.",
+            help="Frames have no header, and LEN bytes; auto finds LEN and --cr, but not for the long"
+            " interleaver (LI) or frames without a CRC.",
         ),
         flag(
             "--cr", type=click.Choice(ALL_CODING_RATES), help="Coding rate, for --implicit.  [default: 4/5]"
@@ -286,7 +303,11 @@ frame_options = group(
         flag("--no-crc", is_flag=True, help="Leave out the CRC."),
         flag("--ldro", type=click.Choice(list(_LDRO)), help="Low data rate optimisation.  [default: auto]"),
         flag("--iq", type=click.Choice(POLARITIES[:2]), help="Polarity.  [default: normal]"),
-        flag("--implicit", type=LENGTH, metavar="LEN", help="Leave out the header; payloads have LEN bytes."),
+        flag(
+            "--implicit",
+            type=Parsed("len", _sent_length),
+            help="Leave out the header; payloads have LEN bytes.",
+        ),
         _SF6,
     ],
 )
@@ -295,11 +316,17 @@ frame_options = group(
 duty_cycle_option: Decorator = click.option(
     "--duty-cycle", type=SHARE, help="Largest share of time on the air, like 1% or 0.01."
 )
-verbose_option: Decorator = click.option(
-    "-v",
-    "--verbose",
-    is_flag=True,
-    expose_value=False,
-    callback=lambda _ctx, _option, asked: messages.be_verbose() if asked else None,
-    help="Say more, such as why each frame was rejected.",
-)
+
+
+def verbose_flag(help: str) -> Decorator:
+    return click.option(
+        "-v",
+        "--verbose",
+        is_flag=True,
+        expose_value=False,
+        callback=lambda _ctx, _option, asked: messages.be_verbose() if asked else None,
+        help=help,
+    )
+
+
+verbose_option = verbose_flag("Say more on stderr.")

@@ -97,7 +97,7 @@ def _warn_of_idle_flags(listen: options.ChannelFlags) -> None:
 @options.duty_cycle_option
 @click.option("--duration", type=options.SECONDS, help="Stop after this much of the samples, like 90 or 2h.")
 @click.option("--cluster", metavar="ADDRESS", help="Decode files on this Dask scheduler.")
-@options.verbose_option
+@options.verbose_flag("Say more, such as why each frame was rejected.")
 @click.pass_context
 def rx(
     ctx: click.Context,

@@ -23,6 +23,7 @@ _ROW = "{:>14}  {:>10}  {:>2}  {:<8}  {:<4}  {:>8}  {}"
 _NEXT_STEPS = (
     "A frame must be whole, from its preamble to its last symbol.",
     "Frames without a header are not found: rx --auto takes them with --implicit auto.",
+    "If they also have the long interleaver or no CRC, give rx --implicit LEN with --cr ...LI or --no-crc.",
 )
 
 

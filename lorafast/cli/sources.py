@@ -138,6 +138,7 @@ class Job:
                     # A shell's `*` gives both files of a SigMF pair.
                     if recording.path is None or first_words.setdefault(recording.path, word) == word:
                         self._check_outputs(recording)
+                        self._check_crystal(recording)
                         stop = self._end(recording)
                         yield Playback(recording, stop=stop, channels=self.channels, **self.decoding)
 
@@ -146,6 +147,11 @@ class Job:
 
     def _cut(self, recording: Recording) -> Recording:
         return recording if recording.samples is None else replace(recording, samples=self._end(recording))
+
+    def _check_crystal(self, recording: Recording) -> None:
+        is_placed = any(capture.center for capture in recording.captures)
+        if self.decoding.get("ppm") == "auto" and not (is_placed or all(c.anywhere for c in self.channels)):
+            raise ValueError(f"{recording.name}: --ppm auto needs the centre frequency; pass --center")
 
     def _check_outputs(self, recording: Recording) -> None:
         written = [path for name in (self.flags.pcap, self.flags.record) if name for path in files_of(name)]

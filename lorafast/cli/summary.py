@@ -61,7 +61,7 @@ def advice(
 
     `samples` is a file's Recording, or the Excerpt of a `pipe`, or that of a radio with the flags `radio`.
     """
-    from lorafast.cli.causes import cut_line, remedy_lines, unexplained_lines
+    from lorafast.cli.causes import cut_line, headerless_line, remedy_lines, unexplained_lines
     from lorafast.cli.suggestions import Rerun, given_flags, rerun_of
     from lorafast.diagnosis.remedies import changed
     from lorafast.diagnosis.verdict import ends_well
@@ -94,7 +94,9 @@ def advice(
         yield from ("Without --duration, it decodes:", f"  {rerun.command('rx', flags)}")
     yield from remedy_lines(verdict, recording, rerun, flags)
     if not (verdict.remedies or verdict.cut):
-        yield from filter(None, [doubt, *unexplained_lines(verdict, channels, rerun)])
+        yield from filter(
+            None, [doubt, *unexplained_lines(verdict, channels, rerun), headerless_line(stats, channels)]
+        )
 
 
 def summarise(name: str, stats: Stats, rate: float, remark: str, steps: Iterable[str]) -> None:

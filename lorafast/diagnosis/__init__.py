@@ -3,7 +3,7 @@
     excerpt    keeps a part of a pipe or a radio            bursts     finds where something is on the air
     trials     decodes a part, within an allowance          periods    measures the chirps of a burst
     hunting    finds one frame by any means                 remedies   finds the least change that decodes it
-    verdict    runs these in turn
+    endings    tells long interleavers apart            verdict    runs these in turn
 
 These names are for the package itself, and may change.
 """

@@ -6,10 +6,11 @@ from itertools import chain
 
 from lorafast.channels import ALL_SFS, AUTO_BANDWIDTHS, Channel, offset_of
 from lorafast.diagnosis.bursts import Rise
+from lorafast.diagnosis.endings import long_rate_of
 from lorafast.diagnosis.periods import channels_for
 from lorafast.diagnosis.trials import Allowance, Listening, Outcome, Part, attempt, held
 from lorafast.packet import Packet
-from lorafast.phy import BANDWIDTHS, LONG_CODING_RATES
+from lorafast.phy import BANDWIDTHS, LONG_CODING_RATES, Phy
 
 COMMON_RATES = tuple(
     1e3 * khz
@@ -59,7 +60,16 @@ def _as_find(part: Part, listening: Listening, packet: Packet) -> Find:
     if framing.implicit is not None:
         framing = replace(framing, implicit=len(packet.payload), cr=packet.cr, crc=packet.crc_ok is not None)
     sign = -1 if swapped else 1
-    return Find(part, packet, sign * carrier_hz, packet.inverted != swapped, packet.clock_ppm - ppm, framing)
+    find = Find(part, packet, sign * carrier_hz, packet.inverted != swapped, packet.clock_ppm - ppm, framing)
+    return _at_true_rate(find) if packet.cr in LONG_CODING_RATES else find
+
+
+def _at_true_rate(find: Find) -> Find:
+    packet, framing = find.packet, find.framing
+    phy = Phy(packet.sf, packet.bw_hz, packet.cr, framing.crc, implicit=True, ldro=packet.ldro)
+    phy = replace(phy, sync_word=packet.sync_word, inverted=find.inverted, sf6=framing.sf6)
+    cr = long_rate_of(find.part, packet.payload, phy, packet.end_s, find.carrier_hz, find.clock_ppm)
+    return replace(find, framing=replace(framing, cr=cr))
 
 
 class Hunt:

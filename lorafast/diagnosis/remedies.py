@@ -4,13 +4,16 @@ A frame can have several explanations: off its channel by a crystal or by a wron
 sampled faster than was said. Each is ranked by how much it assumes, and then tried on the samples.
 """
 
+import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 from lorafast.channels import AUTO_BANDWIDTHS, Channel, offset_of
 from lorafast.diagnosis.hunting import COMMON_RATES, MOST_PPM, Find
 from lorafast.diagnosis.trials import Allowance, Flags, Listening, attempt, listening_of
+from lorafast.networks import meshtastic, plan
 from lorafast.packet import Packet
 from lorafast.phy import BANDWIDTHS
 
@@ -67,9 +70,17 @@ def _samplings(
         yield rate, bw, 0.0 if bw in own or (bw in AUTO_BANDWIDTHS and not is_chosen) else 0.3
     if bw and (bw in own or "rate" not in flags):
         return
-    common = [(_snapped(each / share, COMMON_RATES), each) for each in own or ()]
-    if not bw and not any(other for other, _ in common):
-        common = [(_snapped(each / share, COMMON_RATES), each) for each in AUTO_BANDWIDTHS]
+
+    def distance(width: float) -> float:
+        return abs(math.log(width / share / rate))
+
+    # Bandwidths a power of two apart fit the samples equally well, so the rate that was given decides.
+    own = tuple(sorted(own, key=distance))[: 1 if flags.get("auto") else None]
+    common = [(_snapped(each / share, COMMON_RATES), each) for each in own]
+    if not bw and not flags.get("auto") and not any(other for other, _ in common):
+        common = [
+            (_snapped(each / share, COMMON_RATES), each) for each in sorted(AUTO_BANDWIDTHS, key=distance)
+        ]
     yield from ((other, each, 1.1) for other, each in common if other)
     if not bw and not any(other for other, _ in common):
         rounded = (float(f"{own[0] / share:.{digits}g}") for digits in range(2, 6))
@@ -100,6 +111,14 @@ def _kind(find: Find, channel: Channel, bw: float, inverted: bool) -> Changes:
     return changes
 
 
+def _as_meshtastic(name: str) -> str:
+    """Meshtastic's plan for the region that `name` is, if it has one; else `name`."""
+    with suppress(ValueError):
+        plan(other := f"meshtastic:{name}")
+        return other
+    return name
+
+
 class _Explainer:
     """The guesses for one sample rate and bandwidth."""
 
@@ -112,6 +131,10 @@ class _Explainer:
 
     def guesses(self) -> Iterator[_Guess]:
         as_given = bool(self._flags.get("swap_iq"))
+        if self._find.packet.sync_word == meshtastic.SYNC_WORD:
+            names = tuple(self._flags.get("plan", ()))
+            if (others := tuple(map(_as_meshtastic, names))) != names:
+                yield _Guess(1, {"plan": others})
         yield from self._on_a_channel(as_given)
         for guess in self._on_a_channel(not as_given):
             # Most senders do not invert, so a swap that makes one do so is a poor reason.

@@ -84,6 +84,76 @@ def test_cause_is_named_and_the_command_decodes(run, sent, flags, cause):
     assert_mends(run, run(f"{RX} {flags}"), cause)
 
 
+@pytest.mark.parametrize(("rate", "guess"), [(500e3, "512k"), slow(1e6, "1.024M"), slow(800e3, "750k")])
+def test_auto_takes_the_rate_nearest_the_guess_and_says_what_it_cannot_tell(run, rate, guess):
+    record(rate=rate)
+    result = run(f"rx a.bin --rate {guess} --auto")
+    [packet] = run("rx --json", *shlex.split(commands(result)[0])[2:]).packets
+    assert packet["bw_hz"] == 125e3
+    assert "A power of two cannot be told from the samples" in result.err
+
+
+@pytest.mark.parametrize(
+    ("cr", "sent"),
+    [
+        ("4/8LI", {}),
+        slow("4/6LI", {}),
+        slow("4/5LI", {}),
+        *(
+            slow(cr, sent)
+            for cr in ("4/6LI", "4/8LI")
+            for sent in ({"snr_db": -6, "ppm": 20}, {"inverted": True, "sf": 9}, {"sf": 5}, {"quiet_s": 0})
+        ),
+    ],
+)
+def test_long_interleaver_is_named_by_where_the_frame_ends(run, cr, sent):
+    record(implicit=True, cr=cr, **sent)
+    assert_mends(run, run(f"{RX} --implicit 20"), f"at {cr.lower()} without a header")
+
+
+@pytest.mark.parametrize(("sent", "flags"), [({"crc": False}, "--implicit auto"), slow({"cr": "4/8LI"}, "")])
+def test_frames_that_no_search_finds_get_the_flags_to_give(run, monkeypatch, sent, flags):
+    monkeypatch.setattr("lorafast.diagnosis.verdict.SEARCH_S", 0.1)
+    record(implicit=True, **sent)
+    assert "--implicit LEN, with --cr 4/5LI, 4/6LI or 4/8LI, or with --no-crc" in run(f"{RX} {flags}").err
+
+
+def test_meshtastic_frames_under_a_lorawan_plan_get_their_own_plan(run):
+    record(bw=250e3, sf=11, sync_word=0x2B)
+    result = run("rx a.bin --rate 500k --center 869.525M --plan EU_868")
+    assert_mends(run, result, "the frames are meshtastic's")
+    assert commands(result)[0].endswith("--plan=meshtastic:EU_868")
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("tx b.wav --text a --implicit auto", "give the payload's length"),
+        ("tx b.wav --text a --cr 4/8LI", "give --implicit LEN"),
+        (f"{RX} --cr 4/8LI --implicit auto", "give --implicit LEN"),
+        (f"{RX} --no-crc --implicit auto", "with --no-crc, give --implicit LEN"),
+        ("rx a.bin --rate 500k --ppm auto", "--ppm auto needs the centre frequency; pass --center"),
+    ],
+)
+def test_refusal_speaks_of_flags(run, line, words):
+    np.zeros(1000, np.complex64).tofile("a.bin")
+    result = run(line)
+    assert result.status == 2
+    assert words in result.err
+
+
+def test_help_tells_of_rejected_frames_only_where_there_are_any(run):
+    assert "rejected" in run("rx --help").out
+    assert "rejected" not in run("radios --help").out
+
+
+def test_first_estimate_of_a_crystal_is_no_advice(run):
+    record(ppm=20)
+    data = Path("a.bin").read_bytes() + bytes(4 << 20)
+    err = run("rx - --rate 500k --center 868.1M --format cf32 --ppm auto", stdin=data).err
+    assert (err.count("so far the crystal seems"), err.count("pass --ppm")) == (1, 1)
+
+
 def test_clipped_samples_are_not_taken_for_another_format(run):
     named_format("cs8").pack(record(sf=8, snr_db=20, quiet_s=0) * 1000).tofile("a.bin")
     assert commands(run(f"{RX} --format cs8 --sf 7")) == [
