@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 def fractions(values: NDArray[np.inexact[Any]]) -> NDArray[np.int16]:
     """The real parts and then the imaginary ones, in units of 2^-15."""
     parts = np.array([values.real, values.imag]) * (1 << 15)
-    return np.clip(np.rint(parts), -32767, 32767).astype(np.int16)
+    return np.asarray(np.clip(np.rint(parts), -32767, 32767), np.int16)
 
 
 def dft_tables(n: int, scale: float) -> tuple[NDArray[np.int16], NDArray[np.int16], NDArray[np.int16]]:
