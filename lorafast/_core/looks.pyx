@@ -18,7 +18,7 @@ from .frame.state cimport ENDED, Frame, Result
 from .history cimport oldest
 from .kernels cimport SUMMED
 from .footprints cimport has_company, is_echo, is_remnant, remember
-from .roster cimport Flight, is_at_work, is_looking, overlap
+from .roster cimport Flight, is_at_work, is_looking, is_runner_up_of, overlap
 from .search.powers cimport UNIT
 from .search.sighting cimport sight_by_powers
 from .settings cimport BAD_HEADER, LONG_HEADER, NO_SECOND_LOOK, NOTHING
@@ -103,7 +103,7 @@ cdef int next_look(Roster roster, Flight* flight, bint final) noexcept nogil:
         other = &roster.flights[i]
         if is_at_work(other) and overlap(flight, other) and other.frame.tap.chirps == frame.tap.chirps:
             if other.frame.strength > frame.strength and not flight.has_header or (
-                    other.runner_up and other.candidate.last == flight.candidate.last):
+                    is_runner_up_of(other, flight)):
                 flight.deferred = True
                 return NONE
             waits = True

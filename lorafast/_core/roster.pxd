@@ -8,6 +8,7 @@ from .frame.preamble cimport Preamble
 from .frame.state cimport ENDED, Frame
 from .history cimport History
 from .footprints cimport Footprints, last_chip
+from .search.sync cimport MAX_PREAMBLES
 from .search.tracker cimport Candidate, Tracker
 from .settings cimport Outcome, Settings
 
@@ -54,6 +55,7 @@ cdef class Roster:
     cdef Flight* add_flight(self, const Tap* tap, const Candidate* candidate, const Preamble* preamble,
                             bint runner_up) noexcept nogil
     cdef bint is_known(self, const Course* course, const Candidate* candidate) noexcept nogil
+    cdef void drop_runners_up(self, const Flight* flight) noexcept nogil
     cdef void uncover(self, int index, double chip) noexcept nogil
     cdef void tell_neighbours(self, const Flight* flight) noexcept nogil
     cdef bint may_be_uncovered(self, const Flight* flight) noexcept nogil
@@ -74,3 +76,8 @@ cdef inline bint is_at_work(const Flight* flight) noexcept nogil:
 cdef inline bint overlap(const Flight* a, const Flight* b) noexcept nogil:
     return a != b and a.frame.preamble.start < last_chip(b.frame) and (
         b.frame.preamble.start < last_chip(a.frame))
+
+
+cdef inline bint is_runner_up_of(const Flight* other, const Flight* flight) noexcept nogil:
+    return other.runner_up and 0 < other.serial - flight.serial < MAX_PREAMBLES and (
+        other.candidate.last == flight.candidate.last)

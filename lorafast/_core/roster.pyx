@@ -11,8 +11,8 @@ from .frame.state cimport HEADER
 from .history cimport HISTORY_SYMBOLS
 from .footprints cimport is_copy, is_remembered
 from .search.tracker cimport rescan
-from .settings cimport (BAD_HEADER, LONG_HEADER, NO_DOWNCHIRPS, NO_LENGTH, NO_SECOND_LOOK, OTHER_SYNC_WORD,
-                        OVERLOAD, SIGNAL_LOST, TRUNCATED)
+from .settings cimport (BAD_HEADER, LONG_HEADER, NO_DOWNCHIRPS, NO_LENGTH, NO_SECOND_LOOK, NOTHING,
+                        OTHER_SYNC_WORD, OVERLOAD, SIGNAL_LOST, TRUNCATED)
 
 # From this SNR on, a frame deafens other spreading factors too.
 cdef float LOUD = 0.7
@@ -86,6 +86,16 @@ cdef class Roster:
                     flight.candidate = candidate[0]
                 return True
         return is_remembered(&self.footprints, course)
+
+    cdef void drop_runners_up(self, const Flight* flight) noexcept nogil:
+        """A frame is good, so the other explanations of its candidate are wrong, whatever their CRC says."""
+        cdef Flight* other
+        cdef int i
+        for i in range(self.frame_count):
+            other = &self.flights[i]
+            if other != flight and is_runner_up_of(other, flight):
+                other.frame.stage, other.frame.result.outcome = ENDED, NOTHING
+                other.frame.result.settled = False
 
     cdef void uncover(self, int index, double chip) noexcept nogil:
         """A frame has been taken out of the channel from `chip` on. Whoever it has deafened looks again."""

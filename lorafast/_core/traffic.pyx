@@ -115,6 +115,7 @@ cdef class Traffic(Roster):
             flight.ended_at = self.history.end
         if frame.stage == ENDED and is_good(frame):
             remember(&self.footprints, frame, flight.serial)
+            self.drop_runners_up(flight)
             if frame.subtracts and (
                     frame.was_disturbed or has_company(&self.footprints, frame, flight.serial)):
                 self.uncover(index, finish_removal(frame))

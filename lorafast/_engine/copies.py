@@ -17,6 +17,8 @@ _CLEAR_SNR_DB = 5.0
 _SAME_CARRIER, _HALF_AWAY, _IN_REACH = 0.25, 0.55, 1.25
 # Two readings of one frame agree on its end and its carrier within this many chips and bins.
 _SAME_PLACE = 2
+# A frame whose symbols are all alike can be read again this much later.
+_MISCOUNTED_SYMBOLS = 2.5
 
 
 def carrier_offset(packet: Packet) -> float:
@@ -48,11 +50,12 @@ def is_copy(packet: Packet, first: Packet) -> bool:
     if packet.start_s >= first.end_s or first.start_s >= packet.end_s:
         return False
     apart_hz = abs(carrier_offset(packet) - carrier_offset(first))
-    if packet.sf == first.sf and abs(packet.end_s - first.end_s) <= symbol_s(packet):
-        if packet.payload == first.payload:
-            return _is_fainter(packet, first) or apart_hz < _HALF_AWAY * packet.bw_hz
-        if len(packet.payload) == len(first.payload) and _is_spoilt_reading(packet, first, apart_hz):
-            return True
+    symbols = abs(packet.end_s - first.end_s) / symbol_s(packet) if packet.sf == first.sf else math.inf
+    if packet.payload == first.payload and symbols <= _MISCOUNTED_SYMBOLS:
+        return _is_fainter(packet, first) or apart_hz < _HALF_AWAY * packet.bw_hz
+    alike = symbols <= 1 and len(packet.payload) == len(first.payload)
+    if alike and _is_spoilt_reading(packet, first, apart_hz):
+        return True
     return _is_misreading(packet, first, apart_hz)
 
 

@@ -112,3 +112,8 @@ def test_frame_that_is_cut_tells_what_arrived(rng, caplog):
     with caplog.at_level(logging.DEBUG, "lorafast.receiver"):
         assert rejections(record(rng, [frame])[: int(0.75 * frame.end_s * RATE)]) == {"truncated": 1}
     assert b"level 412 cm".hex() in caplog.text.replace(" ", "")
+
+
+def test_empty_frame_whose_symbols_are_all_zero_comes_once():
+    samples = lf.modulate(b"", lf.Phy(sf=5, implicit=True, preamble=7, sync_word=3), RATE)
+    assert [packet.payload for packet in lf.decode(samples, RATE, sf=5, ldro=False, implicit=0)] == [b""]

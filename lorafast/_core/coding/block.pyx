@@ -164,7 +164,7 @@ cdef float search_block(Choices* choices, Symbol* symbols, const Format* format,
             try_sets(&search, RETRIED_BINS[search.cr] if format.sf > 8 else search.tried + 1, ceiling)
         if thorough and choices.count and symbols[0].fades:
             try_erasures(&search)
-        choices.blind = choices.count and not symbols[0].fades and is_blind(&search)
+        choices.blind = choices.count and is_blind(&search)
     if choices.count == 0:
         return -1e30
     if search.is_header:
@@ -204,7 +204,10 @@ cdef bint is_blind(const Descent* search) noexcept nogil:
         words[column] = search.choices.best[0].words[column]
     for column in range(4 + search.cr):
         symbol, bin = &search.symbols[column], bin_of(search, column, sum_of(words, sums[column]))
-        evidence[column] = max(symbol.scores[bin] - symbol.snr, ABSENT) if symbol.snr > DROWNED else ABSENT
+        evidence[column] = max(symbol.scores[bin] - symbol.snr, ABSENT)
+        if symbol.snr <= DROWNED:
+            # A fade that the scores allow for already counts against a payload, through its rivals.
+            evidence[column] = 1e9 if symbol.fades else ABSENT
         least = max(least, min(symbol.snr - FAINT_SNR, MOST_ASKED))
     for nibble in range(1, 16):
         total = 0

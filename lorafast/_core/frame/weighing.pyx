@@ -25,6 +25,8 @@ cdef enum:
 cdef float SURPRISE = -6
 # No bin is trusted to more than 20 dB, or 11 dB once the model has proved too sure of itself.
 cdef float MOST_SNR = 100, DOUBTED_SNR = 12
+# In a fainter frame, noise peaks that pass for pilots hide a fade, and make the scores too sure.
+cdef float FADES_FROM_SNR = 25
 # Among other frames, noise has the heavy tails of Student's t with this many complex degrees of freedom.
 cdef float TAILS = 4
 
@@ -174,7 +176,7 @@ cdef void weigh(Symbol* symbol, const Fit* fit, int index, bint reduced, iq* scr
         symbol.snr = weigh_alone(symbol.scores, fit, index, scratch, blind.fading, terms, energy)
     charge(fit.tap.account, terms * n + FORECAST_WORK + fit.model.echoes * (n + FORECAST_WORK // 2))
     symbol.n, symbol.peak = n, 0
-    symbol.rated = symbol.fades = True
+    symbol.rated, symbol.fades = True, fit.model.powers[0] > FADES_FROM_SNR * fit.pilots[0].noise
     symbol.sure = symbol.dominant = False
     symbol.best[0][0] = symbol.best[1][0] = -1
     for i in range(n):
