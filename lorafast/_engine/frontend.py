@@ -35,8 +35,11 @@ _MOST_NARROW, _MOST_WIDE = 512, 1 << 20
 _MOST_SHARED = 4
 # The spectra of a batch should fit the last cache, but each lane's state is fetched once for each batch.
 BATCH = 1 << 20
-# Threads take the channels in runs, so that one that is ahead can help out.
-_RUNS_PER_THREAD = 8
+# Threads take the channels in runs, so that one that is ahead can help out. A shorter run would cost more
+# in moving its lanes to another core's cache than it saves.
+_RUNS_PER_THREAD, _LEAST_RUN = 8, 4
+# For the same reason, forward FFTs up to this size stay on the core that has read the samples.
+_MOST_UNSHARED = 4096
 # Measured, in ns per input sample: a mixer with its cascade, and a forward FFT.
 _CASCADE_COST, _BANK_COST = 2.0, 5.0
 
@@ -154,12 +157,14 @@ class Bank:
             lane, centre = make_lane(at.index, step), round(at.offset / rate * size)
             self.feeds.append(Feed(at.index, lane, (size - hop) / 2 / rate, centre * rate / size - at.offset))
             spouts.append(Spout(lane, passbands[at.bw], centre % size))
-        self._runs = _runs(spouts, _RUNS_PER_THREAD * threads if threads > 1 else 1)
+        each = min(max(len(spouts) // (_LEAST_RUN * threads), 1), _RUNS_PER_THREAD)
+        self._runs = _runs(spouts, each * threads if threads > 1 else 1)
+        self._transformers = threads if size > _MOST_UNSHARED else 1
 
     def feed(self, block: SampleArray, workers: Workers) -> None:
         for start in range(0, len(block), self._batch):
             if blocks := self._bank.begin(block[start : start + self._batch]):
-                parts = min(workers.count, blocks)
+                parts = min(self._transformers, blocks)
                 shares = [(i, i * blocks // parts, (i + 1) * blocks // parts) for i in range(parts)]
                 workers.each(lambda share: self._bank.transform(*share), shares)
                 workers.each(self._bank.deliver, self._runs)
