@@ -19,7 +19,7 @@ cdef enum:
 
 cdef float CHANCE = 1.0 / 65536
 # The most odds against a payload that is marked good. Below the limit, many come near it.
-cdef float MOST_ODDS = 1.0 / 800
+cdef float MOST_ODDS = 0.002
 # A reading less likely than e^-LEAST_LIKELY loses to chance alone.
 cdef float LEAST_LIKELY = logf(MOST_ODDS / CHANCE), RIVAL_REACH = 6
 
