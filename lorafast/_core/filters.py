@@ -1,7 +1,6 @@
 """Filter design: sincs under a Kaiser window. It needs NumPy alone, so that short jobs start at once."""
 
 import math
-from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,7 +22,6 @@ def kaiser_length(stop_db: float, transition: float) -> float:
     return (stop_db - 8) / (2.285 * math.tau * transition)
 
 
-@cache
 def halfband_taps(pairs: int, beta: float) -> tuple[float, ...]:
     """The taps at 1, 3, 5... samples from the centre tap of 1/2. The others are zero."""
     taps = windowed_sinc(np.arange(1.0, 2 * pairs, 2), 0.5, 2 * pairs, beta)

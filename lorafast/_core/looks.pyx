@@ -72,7 +72,8 @@ cdef bint open_by_powers(Roster roster, const Tap* tap, const Candidate* candida
         return False
     if not sight_by_powers(&preamble.course, 1, &own, candidate, roster.settings):
         return False
-    preamble.start = tap.chirps.n * min(candidate.first, preamble.course.start / tap.chirps.n - PREAMBLE_MARKS)
+    preamble.start = preamble.course.start - PREAMBLE_MARKS * tap.chirps.n
+    preamble.start = min(preamble.start, candidate.first * tap.chirps.n)
     if roster.is_known(&preamble.course, candidate) or is_dubious(&roster.footprints, &preamble, False):
         return True
     cdef Flight* flight = roster.add_flight(tap, candidate, &preamble, False)

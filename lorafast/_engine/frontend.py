@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -42,6 +43,8 @@ _RUNS_PER_THREAD, _LEAST_RUN = 8, 4
 _MOST_UNSHARED = 4096
 # Measured, in ns per input sample: a mixer with its cascade, and a forward FFT.
 _CASCADE_COST, _BANK_COST = 2.0, 5.0
+# A search makes many front ends a second.
+_halfband_taps = cache(halfband_taps)
 
 
 @dataclass(frozen=True)
@@ -88,7 +91,7 @@ class Cascades:
         while narrow / 2 >= _LEAST_RATE * bw:
             pairs = math.ceil(kaiser_length(_STOP_DB, 0.5 - 2 * _FLAT_TO * bw / narrow) / 4 + 0.25)
             size = _power_of_two(narrow * _BLOCK_S, _BLOCK_SIZES)
-            stages.append((halfband_taps(pairs, kaiser_beta(_STOP_DB)), size))
+            stages.append((_halfband_taps(pairs, kaiser_beta(_STOP_DB)), size))
             self.latency += size * rate / narrow
             narrow /= 2
             delay_s += STAGE_DELAY / narrow

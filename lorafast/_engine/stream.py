@@ -16,7 +16,7 @@ from lorafast.channels import Channel, offset_of
 # Chips that the filters of a front end and a lane look ahead, at most.
 _FILTER_CHIPS = 64
 _DB_PER_BANDWIDTH = 20
-# Histories of floats, at 16 bytes a chip, may take 8 MB in all. A wider plan gets compact ones, and is faster.
+# Histories of floats, at 16 bytes a chip, may take 8 MB in all. A wider plan gets compact ones.
 _MOST_EXACT_CHIPS = 1 << 19
 _ZEROS = np.zeros((1 << 16, 2), np.int8)
 

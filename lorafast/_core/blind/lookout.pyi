@@ -1,9 +1,12 @@
 from collections.abc import Sequence
 
+from typing_extensions import disjoint_base
+
 from .subbands import SubBands
 
 SUMMED_SYMBOLS: int
 
+@disjoint_base
 class Lookout:
     def __init__(
         self,

@@ -239,7 +239,7 @@ cdef int rank(Peak* guesses, int count, const Profile* profile, const float* fir
             guesses[at] = guesses[at - 1]
             at -= 1
         guesses[at] = Peak(score + upchirps, place, ((k + size // 2) & mask) - size // 2,
-                            (above - below) / (2 * (2 * here - above - below)))
+                           (above - below) / (2 * (2 * here - above - below)))
     return count
 
 
