@@ -136,6 +136,7 @@ def _no_tracebacks_from(name: str) -> Iterator[None]:
 def _cluster(address: str) -> Iterator[Executor]:
     with _no_tracebacks_from("distributed.client"), _connect(address) as client:
         from distributed import KilledWorker
+        from distributed.comm.core import CommClosedError
 
         try:
             _await_a_worker(client, address)
@@ -143,7 +144,8 @@ def _cluster(address: str) -> Iterator[Executor]:
         except KilledWorker as error:
             raise LorafastError(f"one task killed several workers of {address}; see their logs") from error
         except Exception as error:
-            if client.status == "running" and not isinstance(error, CancelledError):
+            # A request under way fails before the client has noticed.
+            if client.status == "running" and not isinstance(error, CancelledError | CommClosedError):
                 raise
             raise LorafastError(f"the connection to the scheduler at {address} was lost") from error
 

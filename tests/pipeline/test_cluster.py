@@ -90,6 +90,17 @@ def test_a_lost_scheduler_ends_a_sweep_with_a_message_and_its_rows(cluster, comm
 
 
 @pytest.mark.slow
+def test_a_request_that_breaks_before_the_client_notices_names_the_scheduler(cluster, monkeypatch):
+    def breaks(client):
+        assert client.status == "running"
+        raise distributed.comm.CommClosedError("Connection reset by peer")
+
+    monkeypatch.setattr(distributed.Client, "nthreads", breaks)
+    with pytest.raises(lf.LorafastError, match=f"scheduler at {cluster.address} was lost"):
+        next(lab.sweep(LINK, [0], cluster=cluster.address))
+
+
+@pytest.mark.slow
 def test_a_cluster_without_workers_says_how_to_start_one(cluster, monkeypatch):
     monkeypatch.setattr(executors, "_WAIT_FOR_WORKERS_S", 1)
     with pytest.raises(lf.LorafastError, match="dask worker tcp://"):
