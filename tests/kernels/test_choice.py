@@ -28,6 +28,7 @@ FRAMES = [
 def lorafast(word, form, emulator=()):
     command = [*emulator, sys.executable, "-m", "lorafast", word]
     environment = os.environ | {"LORAFAST_KERNELS": form}
+    environment.pop("OPENBLAS_CORETYPE", None)  # NumPy would use the host's instructions in an emulator
     return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=900)
 
 
