@@ -92,7 +92,7 @@ def fractional_delay() -> Kernel:
     samples, taps = _noise(2 * CHIPS), signal.firwin(16, 0.5).astype(np.float32)
     own = partial(probes.Stretch(samples, 7).delay, np.empty(CHIPS, np.complex64), 0.3)
     plain = partial(plain_ways.delayed, samples, taps)
-    return Kernel("Fractional delay", CHIPS, own, plain, Work(16 * (PRODUCT + 2), 3 * SAMPLE))
+    return Kernel("Fractional delay", CHIPS, own, plain, Work(16 * 4, 3 * SAMPLE))
 
 
 def tracker(sf: int) -> Kernel:

@@ -125,9 +125,8 @@ typedef struct {
      * (a multiple of 8) values that each stand twice. */
     void (*resample)(lf_iq *out, const lf_iq *in, const float *table, int taps, uint64_t position,
                      uint64_t step, ptrdiff_t n);
-    /* out[i] = sum over k < LF_CHIP_TAPS of taps[2k] * even[i + k] + taps[2k + 1] * odd[i + k], with
-     * complex taps. */
-    void (*interpolate)(lf_iq *out, const lf_iq *even, const lf_iq *odd, const lf_iq *taps, ptrdiff_t n);
+    /* out[i] = sum over k < LF_CHIP_TAPS of taps[2k] * even[i + k] + taps[2k + 1] * odd[i + k] */
+    void (*interpolate)(lf_iq *out, const lf_iq *even, const lf_iq *odd, const float *taps, ptrdiff_t n);
     /* out = a * b, or conj(a) * b. Returns the energy of `out`. */
     float (*multiply)(lf_iq *out, const lf_iq *a, const lf_iq *b, int conjugate, ptrdiff_t n);
     /* out[i] = in[i] * start * step^i */

@@ -54,15 +54,10 @@ static void resample(float *out, const float *in, const float *table, int taps, 
 }
 
 static void interpolate(float *out, const float *even, const float *odd, const float *taps, ptrdiff_t n) {
-    for (ptrdiff_t i = 0; i < 2 * n; i += 2) {
-        float re = 0, im = 0;
-        for (int k = 0; k < 2 * LF_CHIP_TAPS; k += 2) {
-            const float *e = even + i + k, *o = odd + i + k, *t = taps + 2 * k;
-            re += t[0] * e[0] - t[1] * e[1] + t[2] * o[0] - t[3] * o[1];
-            im += t[0] * e[1] + t[1] * e[0] + t[2] * o[1] + t[3] * o[0];
-        }
-        out[i] = re;
-        out[i + 1] = im;
+    for (ptrdiff_t i = 0; i < 2 * n; i++) {
+        float sum = 0;
+        for (int k = 0; k < 2 * LF_CHIP_TAPS; k += 2) sum += taps[k] * even[i + k] + taps[k + 1] * odd[i + k];
+        out[i] = sum;
     }
 }
 

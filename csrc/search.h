@@ -47,22 +47,18 @@ WHOLE cvec eighth_turned(cvec a) {
     return (cvec){imul(iadd(a.re, a.im), root), imul(isub(a.im, a.re), root)};
 }
 
-WHOLE void dft8(cvec *x, int clipped) {
-    UNROLLED for (int i = 0; i < 4; i++) cross(x + i, x + i + 4, 0, 0);
-    dft4(x, clipped);
-    x[5] = eighth_turned(x[5]);
-    x[7] = eighth_turned(x[7]);
-    cross(x + 4, x + 6, 1, 0);
-    cross(x + 5, x + 7, 1, 0);
-    cross(x + 4, x + 5, 0, clipped);
-    cross(x + 6, x + 7, 1, clipped);
+/* The odd bins of a DFT of 8, from the differences of its halves. */
+WHOLE void odd_dft4(cvec *x, int clipped) {
+    x[1] = eighth_turned(x[1]);
+    x[3] = eighth_turned(x[3]);
+    cross(x, x + 2, 1, 0);
+    cross(x + 1, x + 3, 1, 0);
+    cross(x, x + 1, 0, clipped);
+    cross(x + 2, x + 3, 1, clipped);
 }
 
-WHOLE void transpose_groups(ivec *x) {
-    ivec y[8], z[8];
-    UNROLLED for (int i = 0; i < 8; i++) y[i] = izip(x[i & 6], x[(i & 6) + 1], 1, i & 1);
-    UNROLLED for (int i = 0; i < 8; i++) z[i] = izip(y[(i & 4) + i % 4 / 2], y[(i & 4) + i % 4 / 2 + 2], 2, i & 1);
-    UNROLLED for (int i = 0; i < 8; i++) x[i] = izip(z[i / 2], z[i / 2 + 4], 4, i & 1);
+WHOLE cvec zipped(cvec a, cvec b, int width, int upper) {
+    return (cvec){izip(a.re, b.re, width, upper), izip(a.im, b.im, width, upper)};
 }
 
 /* Splits each DFT of `length` rows into four shorter ones. */
@@ -90,12 +86,17 @@ WHOLE void quarter_rows(int16_t *data, const lf_fixed_fft *plan, ptrdiff_t lengt
 WHOLE void last_rows(int16_t *data, ptrdiff_t rows, int radix) {
     for (int16_t *row = data; row < data + rows * ROW; row += radix * ROW) {
         cvec x[8];
-        UNROLLED for (int r = 0; r < radix; r++) x[r] = row_at(row + r * ROW);
-        if (radix == 8)
-            dft8(x, 0);
-        else
-            dft4(x, 0);
-        UNROLLED for (int r = 0; r < radix; r++) set_row(row + r * ROW, x[r]);
+        UNROLLED for (int r = 0; r < 4; r++) {
+            x[r] = row_at(row + r * ROW);
+            if (radix == 4) continue;
+            x[r + 4] = row_at(row + (r + 4) * ROW);
+            cross(x + r, x + r + 4, 0, 0);
+        }
+        dft4(x, 0);
+        UNROLLED for (int r = 0; r < radix; r++) {
+            if (r == 4) odd_dft4(x + 4, 0);
+            set_row(row + r * ROW, x[r]);
+        }
     }
 }
 
@@ -105,17 +106,27 @@ WHOLE void across_columns(int16_t *data, const lf_fixed_fft *plan) {
     const int16_t *twiddle = plan->twiddles, *const reversed = plan->reversed;
     for (ptrdiff_t j = 0; j < groups; j++) {
         int16_t *row = data + reversed[j] * ROW;
-        ivec re[8], im[8];
-        cvec x[8];
-        UNROLLED for (int k = 0; k < 8; k++, twiddle += 16) {
-            const cvec y = ctimes(row_at(row + EIGHT_REVERSED[k] * apart), iload_group(twiddle), iload_group(twiddle + 8));
-            re[k] = y.re, im[k] = y.im;
+        /* Four rows at a time fit the registers. They are transposed until each vector holds two columns. */
+        cvec pairs[2][4], x[4];
+        UNROLLED for (int half = 0; half < 2; half++) {
+            cvec y[4];
+            UNROLLED for (int k = 0; k < 4; k++, twiddle += 16) {
+                const int16_t *from = row + EIGHT_REVERSED[4 * half + k] * apart;
+                x[k] = ctimes(row_at(from), iload_group(twiddle), iload_group(twiddle + 8));
+                if (k & 1) y[k - 1] = zipped(x[k - 1], x[k], 1, 0), y[k] = zipped(x[k - 1], x[k], 1, 1);
+            }
+            cross(y, y + 1, 0, 0);
+            cross(y + 2, y + 3, 0, 0);
+            UNROLLED for (int i = 0; i < 4; i++) pairs[half][i] = zipped(y[i / 2], y[i / 2 + 2], 2, i & 1);
         }
-        transpose_groups(re);
-        transpose_groups(im);
-        UNROLLED for (int c = 0; c < 8; c++) x[c] = (cvec){re[c], im[c]};
-        dft8(x, 1);
-        UNROLLED for (int l = 0; l < 8; l++) set_row(row + EIGHT_REVERSED[l] * apart, x[l]);
+        UNROLLED for (int odd = 0; odd < 2; odd++) {
+            UNROLLED for (int c = 0; c < 4; c++) x[c] = zipped(pairs[0][2 * odd + c / 2], pairs[1][2 * odd + c / 2], 4, c & 1);
+            if (odd)
+                odd_dft4(x, 1);
+            else
+                dft4(x, 1);
+            UNROLLED for (int l = 0; l < 4; l++) set_row(row + EIGHT_REVERSED[4 * odd + l] * apart, x[l]);
+        }
     }
 }
 

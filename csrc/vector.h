@@ -4,8 +4,6 @@
 
 #define C (W / 2) /* complex samples in a vector */
 
-static inline vec times_j(vec a) { return vmul(vswap(a), vpair(-1, 1)); }
-
 /* a (re + j im). vfma_alternating subtracts in the real lanes, and adds in the others. */
 static inline vec product_with(vec a, vec re, vec im) { return vfma_alternating(re, a, vmul(im, vswap(a))); }
 
@@ -125,40 +123,34 @@ static void resample(float *out, const float *in, const float *table, int taps, 
     }
 }
 
-/* Returns how many floats it has made. */
-static inline ptrdiff_t with_real_taps(float *out, const float *even, const float *odd, const float *taps, ptrdiff_t n) {
-    ptrdiff_t i = 0;
-    for (; i + 8 * W <= 2 * n; i += 8 * W) {
-        vec sum[8];
-        UNROLLED for (int j = 0; j < 8; j++) sum[j] = vset(0);
-        for (int k = 0; k < 2 * LF_CHIP_TAPS; k++) {
-            const float *in = (k & 1 ? odd : even) + i + (k & ~1);
-            UNROLLED for (int j = 0; j < 8; j++) sum[j] = vfma(vset(taps[2 * k]), vload(in + j * W), sum[j]);
+/* Taps that lie C apart meet the same vectors, each for the next sum. */
+#define SHARING (LF_CHIP_TAPS / C)
+
+WHOLE void interpolate_vectors(float *out, const float *even, const float *odd, const float *taps, int used,
+                               int count) {
+    vec sum[8];
+    UNROLLED for (int j = 0; j < count; j++) sum[j] = vset(0);
+    for (; used; used &= used - 1) {
+        const int k = __builtin_ctz(used);
+        const float *in = (k & 1 ? odd : even) + (k & ~1);
+        vec tap[SHARING];
+        UNROLLED for (int t = 0; t < SHARING; t++) tap[t] = vset(taps[k + t * W]);
+        _Pragma("GCC unroll 16") for (int m = 0; m < count + SHARING - 1; m++) {
+            const vec x = vkeep(vload(in + m * W));
+            UNROLLED for (int t = 0; t < SHARING; t++)
+                if (t <= m && m - t < count) sum[m - t] = vfma(tap[t], x, sum[m - t]);
         }
-        UNROLLED for (int j = 0; j < 8; j++) vstore(out + i + j * W, sum[j]);
     }
-    return i;
+    UNROLLED for (int j = 0; j < count; j++) vstore(out + j * W, sum[j]);
 }
 
 static void interpolate(float *out, const float *even, const float *odd, const float *taps, ptrdiff_t n) {
-    /* The first look at a candidate assumes no carrier offset, and most candidates get no other. */
-    int real = 0;
-    while (real < 2 * LF_CHIP_TAPS && taps[2 * real + 1] == 0) real++;
-    ptrdiff_t i = real == 2 * LF_CHIP_TAPS ? with_real_taps(out, even, odd, taps, n) : 0;
-    for (; i + 4 * W <= 2 * n; i += 4 * W) {
-        vec re[4], im[4];
-        for (int j = 0; j < 4; j++) re[j] = im[j] = vset(0);
-        for (int k = 0; k < 2 * LF_CHIP_TAPS; k++) {
-            const float *in = (k & 1 ? odd : even) + i + (k & ~1);
-            const vec tap_re = vset(taps[2 * k]), tap_im = vset(taps[2 * k + 1]);
-            for (int j = 0; j < 4; j++) {
-                const vec x = vkeep(vload(in + j * W));
-                re[j] = vfma(tap_re, x, re[j]);
-                im[j] = vfma(tap_im, x, im[j]);
-            }
-        }
-        for (int j = 0; j < 4; j++) vstore(out + i + j * W, vadd(re[j], times_j(im[j])));
-    }
+    /* The first look at a candidate is on whole or half chips, where every other tap is 0. Most get no other. */
+    int used = 0;
+    for (int k = 0; k < 2 * LF_CHIP_TAPS; k++) used |= (taps[k] != 0) << k % W;
+    ptrdiff_t i = 0;
+    for (; i + 8 * W <= 2 * n; i += 8 * W) interpolate_vectors(out + i, even + i, odd + i, taps, used, 8);
+    for (; i + 4 * W <= 2 * n; i += 4 * W) interpolate_vectors(out + i, even + i, odd + i, taps, used, 4);
     if (i < 2 * n) lf_plain.interpolate(out + i, even + i, odd + i, taps, n - i / 2);
 }
 
@@ -191,7 +183,7 @@ static inline void rotate(float *out, const float *in, const float *start, const
     ptrdiff_t i = 0;
     while (i + 4 * W <= 2 * n)
         UNROLLED for (int j = 0; j < 4; j++, i += W) {
-            const vec x = product(vload(in + i), phasor[j]);
+            const vec x = product(phasor[j], vload(in + i));
             vstore(out + i, add ? vadd(x, vload(out + i)) : x);
             phasor[j] = product(phasor[j], stride);
         }

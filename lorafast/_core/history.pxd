@@ -25,13 +25,18 @@ cdef struct Ring:
     int64_t size
 
 
+cdef struct Range:
+    int64_t first, end  # chips
+
+
 cdef struct History:
     # A channel's latest samples at two per chip: `even` on whole chips, `odd` half a chip later.
     iq* even  # NULL if the history is compact. If not, reading and `add_tone` need only these four fields.
     iq* odd
     int64_t size  # a power of two
     int64_t end  # chips written so far
-    int64_t changed_from, changed_to  # all that `add_tone` has touched since somebody last asked
+    # What has changed since somebody last asked. One range for both would cover all that lies between them.
+    Range subtracted, repacked
     int hop, hop_bits  # chips
     bint compact
     Page* pages
@@ -57,6 +62,8 @@ cdef void append_fixed(History* history, const int16_t* planes, float unit, floa
 cdef bint is_quiet(const History* history, float highest) noexcept nogil
 cdef void hold(History* history, int64_t first) noexcept nogil
 cdef void look_up(Span* span, const History* history, int64_t first, Py_ssize_t chips) noexcept nogil
+cdef void look_up_mixed(Span* span, const History* history, int64_t first, Py_ssize_t chips, double cycles,
+                        double step) noexcept nogil
 cdef float look_up_fixed(int16_t* planes, const History* history, int64_t first, int chips) noexcept nogil
 cdef void add_tone(History* history, bint odd, int64_t first, const iq* shape, iq gain, double cycles,
                    double step, Py_ssize_t chips) noexcept nogil

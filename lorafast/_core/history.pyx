@@ -114,7 +114,7 @@ cdef void resize(History* history, int64_t size) noexcept nogil:
         at += history.hop
     free_ring(history)
     history[0] = moved
-    note_change(history, history.end - MOST_HELD, history.end)
+    note_change(&history.repacked, history.end - MOST_HELD, history.end)
 
 
 cdef void pack_again(History* history, int64_t chip) noexcept nogil:
@@ -131,7 +131,7 @@ cdef void pack_again(History* history, int64_t chip) noexcept nogil:
     kernel.fixed_pack(bytes_at(history, chip, False), bytes_at(history, chip, True), planes, hop, 256, hop)
     free(page.exact)
     page.exact, page.unit = NULL, largest / 127
-    note_change(history, chip, chip + hop)
+    note_change(&history.repacked, chip, chip + hop)
 
 
 cdef inline void settle(History* history) noexcept nogil:
@@ -257,24 +257,43 @@ cdef void look_up(Span* span, const History* history, int64_t first, Py_ssize_t 
         count = held_run(history, at, first + chips)
 
 
+cdef void look_up_mixed(Span* span, const History* history, int64_t first, Py_ssize_t chips, double cycles,
+                        double step) noexcept nogil:
+    """The same, times a tone that starts at `cycles` and turns by `step` cycles a chip."""
+    cdef iq start = turn(cycles), half = turn(step / 2), stride = turn(step)
+    look_up(span, history, first, chips)
+    kernel.mix(span.spare[0], span.even, &start, &stride, chips)
+    start = start * half
+    kernel.mix(span.spare[1], span.odd, &start, &stride, chips)
+    span.even, span.odd = span.spare[0], span.spare[1]
+
+
 cdef float look_up_fixed(int16_t* planes, const History* history, int64_t first, int chips) noexcept nogil:
     """The same in integers up to FIXED_PEAK, for whole steps of one hop. Returns what a 1 stands for.
 
     The four planes are the real and imaginary parts of the even samples, then of the odd ones. Chip `first`
     is at FIXED_STEP in each.
     """
-    cdef Span span
-    cdef int16_t* out = planes + FIXED_STEP - FIXED_LEAD
+    cdef Span lead, own
     if (history.compact and oldest(history) < first < history.end and page_at(history, first).exact == NULL
             and page_at(history, first - 1).exact == NULL):
         return widen(planes, history, first, chips)
-    chips += FIXED_LEAD
-    look_up(&span, history, first - FIXED_LEAD, chips)
-    cdef float largest = max(kernel.extent(span.even, chips), kernel.extent(span.odd, chips), <float>1e-30)
-    cdef float unit = largest / FIXED_PEAK
-    kernel.fix(out, out + PLANE, span.even, 1 / unit, chips)
-    kernel.fix(out + 2 * PLANE, out + 3 * PLANE, span.odd, 1 / unit, chips)
-    return unit
+    # Taken apart, neither crosses a page, so floats need no copy.
+    look_up(&lead, history, first - FIXED_STEP, FIXED_STEP)
+    look_up(&own, history, first, chips)
+    cdef float largest = max(extent(&lead, FIXED_STEP - FIXED_LEAD, FIXED_LEAD), extent(&own, 0, chips))
+    fix(planes, &lead, FIXED_PEAK / largest, FIXED_STEP)
+    fix(planes + FIXED_STEP, &own, FIXED_PEAK / largest, chips)
+    return largest / FIXED_PEAK
+
+
+cdef inline float extent(const Span* span, int at, int chips) noexcept nogil:
+    return max(kernel.extent(span.even + at, chips), kernel.extent(span.odd + at, chips), <float>1e-30)
+
+
+cdef inline void fix(int16_t* planes, const Span* span, float scale, int chips) noexcept nogil:
+    kernel.fix(planes, planes + PLANE, span.even, scale, chips)
+    kernel.fix(planes + 2 * PLANE, planes + 3 * PLANE, span.odd, scale, chips)
 
 
 cdef float widen(int16_t* planes, const History* history, int64_t first, int chips) noexcept nogil:
@@ -290,12 +309,11 @@ cdef float widen(int16_t* planes, const History* history, int64_t first, int chi
     return larger / 128
 
 
-cdef inline void note_change(History* history, int64_t first, int64_t end) noexcept nogil:
-    if history.changed_from >= history.changed_to:
-        history.changed_from, history.changed_to = first, end
+cdef inline void note_change(Range* changed, int64_t first, int64_t end) noexcept nogil:
+    if changed.first >= changed.end:
+        changed[0] = Range(first, end)
     else:
-        history.changed_from = min(history.changed_from, first)
-        history.changed_to = max(history.changed_to, end)
+        changed[0] = Range(min(changed.first, first), max(changed.end, end))
 
 
 cdef bint unpack_page(History* history, int64_t chip) noexcept nogil:
@@ -305,7 +323,7 @@ cdef bint unpack_page(History* history, int64_t chip) noexcept nogil:
     page.exact = <iq*>malloc(2 * history.hop * sizeof(iq))
     if page.exact != NULL:
         kernel.unpack(page.exact, bytes_at(history, start, False), page.unit, 2 * history.hop)
-        note_change(history, start, start + history.hop)
+        note_change(&history.subtracted, start, start + history.hop)
     return page.exact != NULL
 
 
@@ -315,7 +333,7 @@ cdef void add_tone(History* history, bint odd, int64_t first, const iq* shape, i
     cdef int64_t at = max(first, oldest(history))
     cdef Py_ssize_t count = held_run(history, at, first + chips)
     cdef iq start, stride = turn(step)
-    note_change(history, first, first + chips)
+    note_change(&history.subtracted, first, first + chips)
     history.settled = min(history.settled, first)
     while count > 0:
         if floats_at(history, at, odd) != NULL or unpack_page(history, at):

@@ -57,7 +57,7 @@ cdef extern from "kernels.h" nogil:
                       Py_ssize_t n) noexcept nogil
         void resample(void* out, const void* source, const float* table, int taps, uint64_t position,
                       uint64_t step, Py_ssize_t n) noexcept nogil
-        void interpolate(void* out, const void* even, const void* odd, const void* taps,
+        void interpolate(void* out, const void* even, const void* odd, const float* taps,
                          Py_ssize_t n) noexcept nogil
         float multiply(void* out, const void* a, const void* b, bint conjugate, Py_ssize_t n) noexcept nogil
         void mix(void* out, const void* source, const void* start, const void* step,

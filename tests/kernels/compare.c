@@ -158,11 +158,11 @@ static void resample(const lf_kernels *form, ptrdiff_t n) {
 
 static void interpolate(const lf_kernels *form, ptrdiff_t n) {
     const float *even = floats(2 * (n + LF_CHIP_TAPS - 1)), *odd = floats(2 * (n + LF_CHIP_TAPS - 1));
-    float *taps = floats(4 * LF_CHIP_TAPS), *out = floats(2 * n);
-    /* Real taps take a shorter way, and those that are all but real must not. */
-    for (int k = draw() % 3 * (draw() % 2 ? 1 : 2 * LF_CHIP_TAPS); k < 2 * LF_CHIP_TAPS; k++) taps[2 * k + 1] = 0;
+    float *taps = floats(2 * LF_CHIP_TAPS), *out = floats(2 * n);
+    /* Taps of 0 are passed over, and those beside them must not be. */
+    for (int k = 0, zeros = draw() % 4; k < 2 * LF_CHIP_TAPS; k++) taps[k] *= (int)(draw() % 4) >= zeros;
     form->interpolate(out, even, odd, taps, n);
-    record_floats(out, 2 * n, rounding(4 * LF_CHIP_TAPS));
+    record_floats(out, 2 * n, rounding(2 * LF_CHIP_TAPS));
 }
 
 static void multiply(const lf_kernels *form, ptrdiff_t n) {

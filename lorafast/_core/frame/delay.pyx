@@ -1,13 +1,12 @@
 """The fractional-delay filter: from two samples per chip to one, at exact chip times.
 
-It passes ±BW/2 around the frame's own carrier. Shifting the taps to the carrier equals removing the
-carrier first, and costs less.
+The carrier is removed first, so it passes ±BW/2 around the frame's own.
 """
 
 from libc.stdint cimport int64_t
 
-from ..dsp cimport floor_int, turn
-from ..history cimport RUN, Span, look_up
+from ..dsp cimport floor_int
+from ..history cimport RUN, Span, look_up, look_up_mixed
 from ..kernels cimport kernel
 from ..memory cimport address
 
@@ -28,6 +27,7 @@ def design():
     """Row r gives the chip that lies r / STEPS of a chip after sample TAPS / 2 - 2."""
     t = np.arange(TAPS) - (TAPS // 2 - 2) - 2 * np.arange(STEPS + 1)[:, None] / STEPS
     taps = windowed_sinc(t, 0.5, TAPS // 2 + 1, KAISER_BETA)
+    taps[(t % 2 == 0) & (t != 0)] = 0
     return (taps / taps.sum(axis=1, keepdims=True)).astype(np.float32)
 
 
@@ -47,18 +47,14 @@ cdef void read_chips(iq* out, const History* history, double first, double carri
     """Up to RUN chips from time `first`, less a carrier in cycles per chip whose phase there is `cycles`."""
     cdef int64_t whole = floor_int(first)
     cdef const float* row = rows + TAPS * <int>((first - whole) * STEPS + 0.5)
-    cdef int k, lead = CHIP_TAPS // 2 - 1
-    cdef iq taps[TAPS]
-    cdef iq step = turn(-carrier / 2), start = turn(carrier * (first - whole + lead) - cycles)
+    cdef int lead = CHIP_TAPS // 2 - 1
     cdef Span span
-    for k in range(TAPS):
-        taps[k] = row[k]
-    kernel.mix(taps, taps, &start, &step, TAPS)
-    look_up(&span, history, whole - lead, count + CHIP_TAPS)
-    kernel.interpolate(out, span.even, span.odd, taps, count)
-    if carrier != 0:
-        start, step = 1, step * step
-        kernel.mix(out, out, &start, &step, count)
+    if carrier == 0 and cycles == 0:
+        look_up(&span, history, whole - lead, count + CHIP_TAPS)
+    else:
+        look_up_mixed(&span, history, whole - lead, count + CHIP_TAPS,
+                      carrier * (first - whole + lead) - cycles, -carrier)
+    kernel.interpolate(out, span.even, span.odd, row, count)
 
 
 def chips_at(samples, double first, Py_ssize_t count):

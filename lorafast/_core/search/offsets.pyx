@@ -6,7 +6,7 @@ zero-padded by two: across the windows for the CFO, and along them for the STO.
 """
 
 from libc.math cimport M_PI, sqrtf
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from ..frame.demodulator cimport dechirp
 from ..dsp cimport clamp, power, rctsl, scaled, turn, wrapped
@@ -29,18 +29,29 @@ cdef double CAUTION = 3
 cdef float MOST_IN_A_QUARTER = 0.7
 cdef double MIDDLE = (UPCHIRPS - 1) / 2.0
 
-cdef iq along[PLACES][SEGMENTS]
-cdef iq across[TURNS][UPCHIRPS]
+
+cdef struct Roots:
+    # With these, a product with a whole row is one loop over floats, which compilers vectorise.
+    iq plain[TURNS]
+    iq times_j[TURNS]
+
+
+cdef Roots along[SEGMENTS]  # a root for each place
+cdef Roots across[UPCHIRPS]  # and for each turn
+
+
+cdef void set_root(Roots* roots, int k, double cycles) noexcept:
+    roots.plain[k], roots.times_j[k] = turn(cycles), turn(cycles + 0.25)
 
 
 cdef void fill_tables() noexcept:
     cdef int k, i
     for k in range(PLACES):
         for i in range(SEGMENTS):
-            along[k][i] = turn(-(k - PLACES // 2) / 2.0 * ((i + 0.5) / SEGMENTS - 0.5))
+            set_root(&along[i], k, -(k - PLACES // 2) / 2.0 * ((i + 0.5) / SEGMENTS - 0.5))
     for k in range(TURNS):
         for i in range(UPCHIRPS):
-            across[k][i] = turn(-k * (i - MIDDLE) / TURNS)
+            set_root(&across[i], k, -k * (i - MIDDLE) / TURNS)
 
 
 fill_tables()
@@ -52,6 +63,18 @@ cdef inline iq dot(const iq* a, const iq* b, int count) noexcept nogil:
     for i in range(count):
         total = total + a[i] * b[i]
     return total
+
+
+cdef inline void dots(iq* out, const iq* values, const Roots* roots, int count, int width) noexcept nogil:
+    """out[k] = sum of values[i] * roots[i].plain[k], for k < width."""
+    cdef float sums[2 * TURNS]
+    cdef int i, k
+    memset(sums, 0, sizeof(sums))
+    for i in range(count):
+        for k in range(2 * width):
+            sums[k] += (values[i].real * (<const float*>roots[i].plain)[k]
+                        + values[i].imag * (<const float*>roots[i].times_j)[k])
+    memcpy(out, sums, width * sizeof(iq))
 
 
 cdef void gather(Upchirps* upchirps, const Tap* tap, const Course* first) noexcept nogil:
@@ -70,9 +93,11 @@ cdef void gather(Upchirps* upchirps, const Tap* tap, const Course* first) noexce
 
 cdef void transform_along(iq[UPCHIRPS]* tones, const Upchirps* upchirps) noexcept nogil:
     cdef int k, i
-    for k in range(PLACES):
-        for i in range(UPCHIRPS):
-            tones[k][i] = dot(upchirps.parts[i], along[k], SEGMENTS)
+    cdef iq sums[TURNS]
+    for i in range(UPCHIRPS):
+        dots(sums, upchirps.parts[i], along, SEGMENTS, PLACES + 1)
+        for k in range(PLACES):
+            tones[k][i] = sums[k]
 
 
 cdef double refine(const float* powers, float* top) noexcept nogil:
@@ -91,6 +116,7 @@ cdef void find_turn(Course* course, iq[UPCHIRPS]* tones) noexcept nogil:
     cdef int steps = <int>min(MOST_DRIFT * unit / DRIFT_STEP + 0.5, MOST_DRIFT_STEPS), step, k, i, j, top
     cdef iq straight[UPCHIRPS]
     cdef iq bend[UPCHIRPS]
+    cdef iq sums[TURNS]
     cdef float powers[TURNS]
     cdef float best = -1e30
     for step in range(-steps, steps + 1):
@@ -101,9 +127,10 @@ cdef void find_turn(Course* course, iq[UPCHIRPS]* tones) noexcept nogil:
         for k in range(1, PLACES - 1):
             for i in range(UPCHIRPS):
                 straight[i] = tones[k][i] * bend[i]
+            dots(sums, straight, across, UPCHIRPS, TURNS)
             top = 0
             for j in range(TURNS):
-                powers[j] = power(dot(straight, across[j], UPCHIRPS)) / UPCHIRPS
+                powers[j] = power(sums[j]) / UPCHIRPS
                 top = j if powers[j] > powers[top] else top
             if powers[top] - doubt > best:
                 best, course.drift = powers[top] - doubt, drift
@@ -114,13 +141,12 @@ cdef void find_turn(Course* course, iq[UPCHIRPS]* tones) noexcept nogil:
 cdef bint is_leak(const Upchirps* upchirps, const iq* unturn, double tone) noexcept nogil:
     cdef iq parts[SEGMENTS]
     cdef iq total = 0, quarter
-    cdef const iq* straighten = along[<int>(2 * tone + PLACES / 2.0)]
-    cdef int i, j
+    cdef int i, j, place = <int>(2 * tone + PLACES / 2.0)
     for j in range(SEGMENTS):
         parts[j] = 0
         for i in range(UPCHIRPS):
             parts[j] += upchirps.parts[i][j] * unturn[i]
-        parts[j] *= straighten[j]
+        parts[j] *= along[j].plain[place]
         total += parts[j]
     for j in range(SEGMENTS):
         quarter = 0

@@ -6,7 +6,7 @@ factors and polarities. The results are only a cache, so they lie in a workspace
 
 from libc.string cimport memset
 
-from ..history cimport FIXED_LEAD, PLANE, look_up_fixed
+from ..history cimport FIXED_LEAD, PLANE, Range, look_up_fixed
 from ..kernels cimport Window, kernel
 
 from ..filters import halfband_taps
@@ -41,19 +41,23 @@ cdef void move_in(Prefilter* prefilter, Workspace* workspace) noexcept nogil:
 
 
 cdef void forget_changes(Prefilter* prefilter) noexcept nogil:
-    """Drop the blocks that subtraction has touched."""
-    cdef History* history = prefilter.history
+    forget(prefilter, &prefilter.history.subtracted)
+    forget(prefilter, &prefilter.history.repacked)
+
+
+cdef inline void forget(Prefilter* prefilter, Range* changed) noexcept nogil:
+    """Drop the blocks that depend on these chips."""
     cdef int64_t* held
-    cdef int64_t first = history.changed_from >> prefilter.block_bits
-    cdef int64_t last = (history.changed_to + FIXED_LEAD - 1) >> prefilter.block_bits
+    cdef int64_t first = changed.first >> prefilter.block_bits
+    cdef int64_t last = (changed.end + FIXED_LEAD - 1) >> prefilter.block_bits
     cdef int i
-    if history.changed_from >= history.changed_to:
+    if changed.first >= changed.end:
         return
     for i in range(min(last - first + 1, prefilter.size >> prefilter.block_bits)):
         held = &prefilter.workspace.blocks[place_of(prefilter, first + i)]
         if first <= held[0] <= last:
             held[0] = -1
-    history.changed_from = history.changed_to
+    changed.first = changed.end
 
 
 cdef void fill_block(Prefilter* prefilter, int64_t block) noexcept nogil:
