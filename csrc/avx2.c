@@ -108,12 +108,13 @@ static inline ivec iload(const void *p) { return _mm256_loadu_si256((const ivec 
 static inline void istore(void *p, ivec a) { _mm256_storeu_si256((ivec *)p, a); }
 static inline ivec iload_group(const void *p) { return _mm256_broadcastsi128_si256(group_at(p)); }
 static inline ivec iload_by_turns(const int16_t *p, int odd) { return (void)odd, iload(p); }
-static inline ivec igather(const int16_t *const *p, ptrdiff_t at) {
-    return _mm256_inserti128_si256(_mm256_castsi128_si256(group_at(p[0] + at)), group_at(p[1] + at), 1);
+static inline ivec iset_each(const int16_t *p) { return _mm256_set_m128i(_mm_set1_epi16(p[1]), _mm_set1_epi16(p[0])); }
+WHOLE void igather(ivec *x, const int16_t *const *p, ptrdiff_t at) {
+    UNROLLED for (int i = 0; i < G; i++, at += 8) x[i] = _mm256_set_m128i(group_at(p[1] + at), group_at(p[0] + at));
 }
-static inline void iscatter(uint8_t *const *p, ptrdiff_t at, ivec a) {
-    _mm_storeu_si128((__m128i *)(p[0] + at), _mm256_castsi256_si128(a));
-    _mm_storeu_si128((__m128i *)(p[1] + at), _mm256_extracti128_si256(a, 1));
+WHOLE void iscatter(uint8_t *const *p, ptrdiff_t at, const ivec *x) {
+    UNROLLED for (int i = 0; i < G; i++) _mm_storeu_si128((__m128i *)(p[0] + at) + i, _mm256_castsi256_si128(x[i]));
+    UNROLLED for (int i = 0; i < G; i++) _mm_storeu_si128((__m128i *)(p[1] + at) + i, _mm256_extracti128_si256(x[i], 1));
 }
 static inline vec vload_spread(const float *p, ptrdiff_t apart) {
     return _mm256_insertf128_ps(_mm256_castps128_ps256(_mm_loadu_ps(p)), _mm_loadu_ps(p + apart), 1);

@@ -113,14 +113,24 @@ static inline ivec iload_group(const void *p) { return _mm512_broadcast_i32x4(gr
 static inline ivec iload_by_turns(const int16_t *p, int odd) {
     return (void)odd, _mm512_broadcast_i64x4(_mm256_loadu_si256((const __m256i *)p));
 }
-static inline ivec igather(const int16_t *const *p, ptrdiff_t at) {
-    return four_groups(p[0] + at, p[1] + at, p[2] + at, p[3] + at);
+static inline ivec iset_each(const int16_t *p) {
+    const __m128i x[G] = {_mm_set1_epi16(p[0]), _mm_set1_epi16(p[1]), _mm_set1_epi16(p[2]), _mm_set1_epi16(p[3])};
+    return four_groups(x, x + 1, x + 2, x + 3);
 }
-static inline void iscatter(uint8_t *const *p, ptrdiff_t at, ivec a) {
-    _mm_storeu_si128((__m128i *)(p[0] + at), _mm512_castsi512_si128(a));
-    _mm_storeu_si128((__m128i *)(p[1] + at), _mm512_extracti32x4_epi32(a, 1));
-    _mm_storeu_si128((__m128i *)(p[2] + at), _mm512_extracti32x4_epi32(a, 2));
-    _mm_storeu_si128((__m128i *)(p[3] + at), _mm512_extracti32x4_epi32(a, 3));
+WHOLE void transpose_groups(ivec *out, const ivec *x) {
+    const ivec low = _mm512_shuffle_i32x4(x[0], x[1], 0x44), high = _mm512_shuffle_i32x4(x[0], x[1], 0xEE);
+    const ivec next_low = _mm512_shuffle_i32x4(x[2], x[3], 0x44), next_high = _mm512_shuffle_i32x4(x[2], x[3], 0xEE);
+    out[0] = _mm512_shuffle_i32x4(low, next_low, 0x88), out[1] = _mm512_shuffle_i32x4(low, next_low, 0xDD);
+    out[2] = _mm512_shuffle_i32x4(high, next_high, 0x88), out[3] = _mm512_shuffle_i32x4(high, next_high, 0xDD);
+}
+WHOLE void igather(ivec *x, const int16_t *const *p, ptrdiff_t at) {
+    UNROLLED for (int g = 0; g < G; g++) x[g] = ikeep(iload(p[g] + at));
+    transpose_groups(x, x);
+}
+WHOLE void iscatter(uint8_t *const *p, ptrdiff_t at, const ivec *x) {
+    ivec runs[G];
+    transpose_groups(runs, x);
+    UNROLLED for (int g = 0; g < G; g++) istore(p[g] + at, runs[g]);
 }
 static inline ivec iin_order(ivec a) {
     return _mm512_permutexvar_epi32(_mm512_set_epi32(15, 11, 7, 3, 14, 10, 6, 2, 13, 9, 5, 1, 12, 8, 4, 0), a);

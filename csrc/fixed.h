@@ -38,12 +38,12 @@ static void widen(int16_t *re, int16_t *im, const int8_t *in, int16_t gain, ptrd
 }
 
 static float extent(const float *in, ptrdiff_t n) {
-    vec top[16 / W];
-    UNROLLED for (int j = 0; j < 16 / W; j++) top[j] = vset(0);
-    for (ptrdiff_t i = 0; i < 2 * n; i += 16)
-        UNROLLED for (int j = 0; j < 16 / W; j++) top[j] = vmax(top[j], vabs(vload(in + i + j * W)));
-    UNROLLED for (int j = 1; j < 16 / W; j++) top[0] = vmax(top[0], top[j]);
-    return largest_lane(top[0]);
+    vec top[4] = {vset(0), vset(0), vset(0), vset(0)};
+    ptrdiff_t i = 0;
+    while (i + 4 * W <= 2 * n)
+        UNROLLED for (int j = 0; j < 4; j++, i += W) top[j] = vmax(top[j], vabs(vload(in + i)));
+    for (; i < 2 * n; i += W) top[0] = vmax(top[0], vabs(vload(in + i)));
+    return largest_lane(vmax(vmax(top[0], top[1]), vmax(top[2], top[3])));
 }
 
 /* Four vectors of complex floats, into two planes. */
@@ -104,6 +104,19 @@ static void fixed_pack(int8_t *even, int8_t *odd, const int16_t *planes, ptrdiff
         }
 }
 
+/* The vectors that start at the eight integers from `at`. */
+WHOLE void staggered(ivec *x, const int16_t *at) {
+#if G == 4
+    /* Each load of this width would straddle two cache lines. */
+    x[0] = ikeep(iload(at)), x[7] = ikeep(iload(at + 7));
+    const ivec next = ishifted(x[7], x[7], 1);
+    x[1] = ishifted(x[0], next, 1), x[2] = ishifted(x[0], next, 2), x[3] = ishifted(x[0], next, 3);
+    x[4] = ishifted(x[0], next, 4), x[5] = ishifted(x[0], next, 5), x[6] = ishifted(x[0], next, 6);
+#else
+    UNROLLED for (int k = 0; k < 8; k++) x[k] = iload(at + k);
+#endif
+}
+
 static void fixed_halfband(int16_t *out, ptrdiff_t out_apart, float *energies, const int16_t *centre,
                            const int16_t *side, ptrdiff_t apart, const int16_t *taps, ptrdiff_t cell, ptrdiff_t n) {
     ivec tap[LF_FIXED_PAIRS];
@@ -112,10 +125,10 @@ static void fixed_halfband(int16_t *out, ptrdiff_t out_apart, float *energies, c
         vec energy[2] = {vset(0), vset(0)};
         for (ptrdiff_t i = first; i < first + cell; i += L)
             UNROLLED for (int part = 0; part < 2; part++) {
-                const int16_t *at = side + part * apart + i;
-                ivec sum = ihalve(iload(centre + part * apart + i));
+                ivec x[2 * LF_FIXED_PAIRS], sum = ihalve(iload(centre + part * apart + i));
+                staggered(x, side + part * apart + i - LF_FIXED_PAIRS);
                 UNROLLED for (int k = 0; k < LF_FIXED_PAIRS; k++)
-                    sum = iadd(sum, imul(iadd(iload(at + k), iload(at - 1 - k)), tap[k]));
+                    sum = iadd(sum, imul(iadd(x[LF_FIXED_PAIRS + k], x[LF_FIXED_PAIRS - 1 - k]), tap[k]));
                 istore(out + part * out_apart + i, sum);
                 energy[part] = vadd(energy[part], isquares(sum));
             }

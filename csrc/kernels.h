@@ -183,8 +183,9 @@ typedef struct {
     float (*fold_bins)(int16_t *planes, ptrdiff_t apart, const lf_iq *bins, const float *weights, float scale,
                        const lf_iq *next, ptrdiff_t n);
     /* In place, with n = plan->chips: the inverse DFTs of the even and of the odd samples, each times the conjugate
-     * of its chirp. `work` has room for 2 n LF_MAX_ABREAST integers. */
-    void (*fixed_inverse)(const lf_search *plan, int16_t *planes, ptrdiff_t apart, int16_t *work);
+     * of its chirp. The planes of `blocks` blocks follow one another, and `abreast` / 2 take the time of one.
+     * `work` has room for 2 n LF_MAX_ABREAST integers. */
+    void (*fixed_inverse)(const lf_search *plan, int16_t *planes, ptrdiff_t apart, int blocks, int16_t *work);
     /* Like `level`. */
     float (*fixed_level)(float *highest, const int16_t *planes, ptrdiff_t apart, ptrdiff_t n);
     /* Like `pack`, with a factor for which all fit a byte. */

@@ -108,14 +108,11 @@ typedef int16x8_t ivec;
 static inline ivec iload(const void *p) { return vreinterpretq_s16_u8(vld1q_u8(p)); }
 static inline void istore(void *p, ivec a) { vst1q_u8(p, BYTES(a)); }
 static inline ivec iload_by_turns(const int16_t *p, int odd) { return iload(p + 8 * odd); }
-static inline ivec igather(const int16_t *const *p, ptrdiff_t at) { return iload(p[0] + at); }
-static inline void iscatter(uint8_t *const *p, ptrdiff_t at, ivec a) { istore(p[0] + at, a); }
-static inline void iscatter_zipped(uint8_t *const *p, ptrdiff_t at, ivec a, ivec b) {
-    vst1q_u8(p[0] + at, vtrn1q_u8(BYTES(a), BYTES(b)));
-}
-static inline void iscatter_joined(uint8_t *const *p, ptrdiff_t at, ivec a, ivec b) {
-    vst1q_u8(p[0] + at, vuzp1q_u8(BYTES(a), BYTES(b)));
-}
+static inline ivec iset_each(const int16_t *p) { return iset(p[0]); }
+static inline void igather(ivec *x, const int16_t *const *p, ptrdiff_t at) { *x = iload(p[0] + at); }
+static inline void iscatter(uint8_t *const *p, ptrdiff_t at, const ivec *x) { istore(p[0] + at, *x); }
+static inline ivec bytes_zipped(ivec a, ivec b) { return vreinterpretq_s16_u8(vtrn1q_u8(BYTES(a), BYTES(b))); }
+static inline ivec bytes_joined(ivec a, ivec b) { return vreinterpretq_s16_u8(vuzp1q_u8(BYTES(a), BYTES(b))); }
 /* Squares saturate here, so they are never negative. */
 static inline ivec iadd_to_byte(ivec a, ivec b) { return vminq_s16(vqaddq_s16(a, b), iset(255)); }
 

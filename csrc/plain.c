@@ -276,7 +276,10 @@ static inline ivec iset(int16_t x) { EACH(x); }
 static inline ivec iload_twin(const int16_t *p) { EACH(p[0]); }
 static inline ivec iload_group(const int16_t *p) { EACH(p[i]); }
 static inline ivec iload_by_turns(const int16_t *p, int odd) { EACH(p[8 * odd + i]); }
-static inline ivec igather(const int16_t *const *p, ptrdiff_t at) { EACH(p[0][at + i]); }
+static inline ivec iset_each(const int16_t *p) { EACH(p[0]); }
+/* Each group of G vectors in turn comes from its own place, or goes to it. */
+static inline void igather(ivec *x, const int16_t *const *p, ptrdiff_t at) { *x = iload(p[0] + at); }
+static inline void iscatter(uint8_t *const *p, ptrdiff_t at, const ivec *x) { memcpy(p[0] + at, x, sizeof *x); }
 static inline ivec iadd(ivec a, ivec b) { EACH(a.at[i] + b.at[i]); }
 static inline ivec isub(ivec a, ivec b) { EACH(a.at[i] - b.at[i]); }
 static inline ivec iadd_clipped(ivec a, ivec b) { EACH(saturated(a.at[i] + b.at[i])); }
@@ -290,13 +293,16 @@ static inline ivec ishifted(ivec a, ivec b, int n) { EACH(i + n < 8 ? a.at[i + n
 static inline ivec izip(ivec a, ivec b, int width, int upper) {
     EACH((i & width ? b : a).at[4 * upper + i / (2 * width) * width + i % width]);
 }
-static inline void iscatter(uint8_t *const *p, ptrdiff_t at, ivec a) { memcpy(p[0] + at, &a, sizeof a); }
 /* Sixteen bytes for each group: the values of a and b in turn, or those of a and then those of b. */
-static inline void iscatter_zipped(uint8_t *const *p, ptrdiff_t at, ivec a, ivec b) {
-    for (int i = 0; i < 16; i++) p[0][at + i] = (uint8_t)(i & 1 ? b : a).at[i / 2];
+static inline ivec bytes_zipped(ivec a, ivec b) {
+    ivec out;
+    for (int i = 0; i < 16; i++) ((uint8_t *)out.at)[i] = (uint8_t)(i & 1 ? b : a).at[i / 2];
+    return out;
 }
-static inline void iscatter_joined(uint8_t *const *p, ptrdiff_t at, ivec a, ivec b) {
-    for (int i = 0; i < 16; i++) p[0][at + i] = (uint8_t)(i & 8 ? b : a).at[i % 8];
+static inline ivec bytes_joined(ivec a, ivec b) {
+    ivec out;
+    for (int i = 0; i < 16; i++) ((uint8_t *)out.at)[i] = (uint8_t)(i & 8 ? b : a).at[i % 8];
+    return out;
 }
 
 #include "search.h"

@@ -147,17 +147,17 @@ WHOLE void dechirp_rows(int16_t *data, const lf_search *plan, const lf_look *loo
     const int16_t *re[G], *im[G], *chirp = plan->chirp;
     UNROLLED for (int g = 0; g < G; g++) re[g] = looks[g].re, im[g] = looks[g].im;
     for (ptrdiff_t i = 0, index = 0; i < chips; index++) {
-        int16_t gains[G][8];
-        const int16_t *each[G];
-        UNROLLED for (int g = 0; g < G; g++) {
-            UNROLLED for (int c = 0; c < 8; c++) gains[g][c] = run ? looks[g].gains[index] : 0;
-            each[g] = gains[g];
-        }
-        const ivec gain = igather(each, 0);
-        for (const ptrdiff_t end = run ? i + run : chips; i < end; i += 8, chirp += 32, data += ROW) {
-            const cvec x = {igather(re, i), igather(im, i)};
-            const cvec y = ctimes(x, iload_by_turns(chirp, odd), iload_by_turns(chirp + 16, odd));
-            set_row(data, run ? (cvec){imul(y.re, gain), imul(y.im, gain)} : y);
+        int16_t gains[G];
+        UNROLLED for (int g = 0; g < G; g++) gains[g] = run ? looks[g].gains[index] : 0;
+        const ivec gain = iset_each(gains);
+        for (const ptrdiff_t end = run ? i + run : chips; i < end; i += 8 * G) {
+            ivec x_re[G], x_im[G];
+            igather(x_re, re, i);
+            igather(x_im, im, i);
+            UNROLLED for (int r = 0; r < G; r++, chirp += 32, data += ROW) {
+                const cvec y = ctimes((cvec){x_re[r], x_im[r]}, iload_by_turns(chirp, odd), iload_by_turns(chirp + 16, odd));
+                set_row(data, run ? (cvec){imul(y.re, gain), imul(y.im, gain)} : y);
+            }
         }
     }
     for (ptrdiff_t i = chips; i < plan->fft.n; i += 8, data += ROW) set_row(data, (cvec){iset(0), iset(0)});
@@ -172,22 +172,34 @@ WHOLE ivec half_bins(ivec before, ivec here, ivec after) {
     return iadd(imul(inner, iset(21981)), imul(outer, iset(7327)));
 }
 
+/* Bins 8 i and on. Row `rows` is the first one again. */
+WHOLE cvec bins_at(const int16_t *data, const int16_t *reversed, ptrdiff_t rows, ptrdiff_t i) {
+    return row_at(data + ((i & (rows - rows / 8)) + reversed[i & (rows / 8 - 1)]) * ROW);
+}
+
 WHOLE void store_powers(uint8_t *const *out, const int16_t *data, const lf_search *plan) {
-    const ptrdiff_t rows = plan->fft.n / 8, groups = rows / 8;
+    const ptrdiff_t rows = plan->fft.n / 8;
     const int16_t *const reversed = plan->fft.reversed;
+    ivec bytes[G];
     if (plan->chips < plan->fft.n) {
-        for (ptrdiff_t i = 0; i < rows; i += 2) {
-            const cvec a = row_at(data + i * ROW), b = row_at(data + (i + 1) * ROW);
-            iscatter_joined(out, 8 * i, byte_power(a.re, a.im), byte_power(b.re, b.im));
+        for (ptrdiff_t i = 0; i < rows; i += 2 * G) {
+            UNROLLED for (int r = 0; r < G; r++) {
+                const cvec a = row_at(data + (i + 2 * r) * ROW), b = row_at(data + (i + 2 * r + 1) * ROW);
+                bytes[r] = bytes_joined(byte_power(a.re, a.im), byte_power(b.re, b.im));
+            }
+            iscatter(out, 8 * i, bytes);
         }
         return;
     }
     cvec before = row_at(data + (rows - 1) * ROW), here = row_at(data);
-    for (ptrdiff_t i = 1; i <= rows; i++) {
-        const cvec after = row_at(data + ((i & (rows - groups)) + reversed[i & (groups - 1)]) * ROW);
-        const ivec half = byte_power(half_bins(before.re, here.re, after.re), half_bins(before.im, here.im, after.im));
-        iscatter_zipped(out, 16 * (i - 1), byte_power(here.re, here.im), half);
-        before = here, here = after;
+    for (ptrdiff_t i = 0; i < rows; i += G) {
+        UNROLLED for (int r = 0; r < G; r++) {
+            const cvec after = bins_at(data, reversed, rows, i + r + 1);
+            const ivec half = byte_power(half_bins(before.re, here.re, after.re), half_bins(before.im, here.im, after.im));
+            bytes[r] = bytes_zipped(byte_power(here.re, here.im), half);
+            before = here, here = after;
+        }
+        iscatter(out, 16 * i, bytes);
     }
 }
 
@@ -208,24 +220,27 @@ static void power_rows(const lf_search *plan, const lf_look *looks, int count, p
 }
 
 /* Swapping the parts before and after a DFT makes it the inverse one. */
-static void fixed_inverse(const lf_search *plan, int16_t *planes, ptrdiff_t apart, int16_t *work) {
-    const ptrdiff_t groups = plan->chips / 64;
+static void fixed_inverse(const lf_search *plan, int16_t *planes, ptrdiff_t apart, int blocks, int16_t *work) {
+    const ptrdiff_t rows = plan->chips / 8;
     const int16_t *const reversed = plan->fft.reversed;
-    for (int first = 0; first < 2; first += G) {
+    for (int first = 0; first < 2 * blocks; first += G) {
         lf_look looks[G];
         uint8_t *re[G], *im[G];
         UNROLLED for (int g = 0; g < G; g++) {
-            int16_t *plane = planes + (first + g) % 2 * 2 * apart;
+            int16_t *plane = planes + (first + g < 2 * blocks ? first + g : g % 2 + first) * 2 * apart;
             looks[g] = (lf_look){plane + apart, plane, NULL, NULL};
             re[g] = (uint8_t *)plane, im[g] = (uint8_t *)(plane + apart);
         }
-        dechirp_rows(work, plan, looks, first, 0);
+        dechirp_rows(work, plan, looks, first & 1, 0);
         fixed_fft(work, &plan->fft);
-        for (ptrdiff_t j = 0; j < groups; j++)
-            UNROLLED for (int l = 0; l < 8; l++) {
-                const cvec x = row_at(work + (reversed[j] + l * groups) * ROW);
-                iscatter(re, 16 * (j + l * groups), x.im);
-                iscatter(im, 16 * (j + l * groups), x.re);
+        for (ptrdiff_t i = 0; i < rows; i += G) {
+            ivec x_re[G], x_im[G];
+            UNROLLED for (int r = 0; r < G; r++) {
+                const cvec x = bins_at(work, reversed, rows, i + r);
+                x_re[r] = x.im, x_im[r] = x.re;
             }
+            iscatter(re, 16 * i, x_re);
+            iscatter(im, 16 * i, x_im);
+        }
     }
 }

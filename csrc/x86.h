@@ -31,12 +31,8 @@ static inline ivec iload_twin(const int16_t *p) {
     return X86(set1_epi32)(both);
 }
 static inline ivec iadd_to_byte(ivec a, ivec b) { return X86(min_epu16)(X86(adds_epu16)(a, b), iset(255)); }
-static inline void iscatter_zipped(uint8_t *const *p, ptrdiff_t at, ivec a, ivec b) {
-    iscatter(p, at, ior(a, ilow_bytes(b)));
-}
-static inline void iscatter_joined(uint8_t *const *p, ptrdiff_t at, ivec a, ivec b) {
-    iscatter(p, at, X86(packus_epi16)(a, b));
-}
+static inline ivec bytes_zipped(ivec a, ivec b) { return ior(a, ilow_bytes(b)); }
+#define bytes_joined X86(packus_epi16)
 
 WHOLE ivec izip(ivec a, ivec b, int width, int upper) {
     if (width == 1) return upper ? X86(unpackhi_epi16)(a, b) : X86(unpacklo_epi16)(a, b);

@@ -18,6 +18,7 @@ cdef struct Page:
     # One hop of a compact history.
     iq* exact  # its even samples and then its odd ones, or NULL if it is packed
     float unit  # what a 1 among its bytes stands for
+    int padding  # bytes that were allocated before `exact`
 
 
 cdef struct Ring:
@@ -52,7 +53,7 @@ cdef struct History:
 cdef struct Span:
     const iq* even
     const iq* odd
-    iq spare[2][SPAN]
+    iq room[2 * SPAN + 8]  # for those that cannot be read in place
 
 
 cdef int init_history(History* history, Arena arena, int64_t size, int hop, bint compact) except -1

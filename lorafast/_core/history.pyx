@@ -10,7 +10,8 @@ from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memcpy, memset
 
 from .dsp cimport prefetch, turn
-from .kernels cimport FIXED_PEAK, kernel
+from .kernels cimport FIXED_PEAK, Window, kernel
+from .memory cimport CACHE_LINE, aligned
 
 cdef enum:
     # How far `hold` may grow one ring, in chips, and all rings of the process, in bytes.
@@ -64,7 +65,7 @@ cdef void free_ring(History* history) noexcept nogil:
     global growth
     cdef int64_t i
     for i in range(history.size >> history.hop_bits if history.pages != NULL else 0):
-        free(history.pages[i].exact)
+        drop_floats(history.pages + i)
     if history.ring.memory != history.base.memory:
         free(history.ring.memory)
         with gil:
@@ -73,6 +74,20 @@ cdef void free_ring(History* history) noexcept nogil:
 
 cdef inline Page* page_at(const History* history, int64_t chip) noexcept nogil:
     return history.pages + ((chip & (history.size - 1)) >> history.hop_bits)
+
+
+cdef inline bint allot_floats(Page* page, int hop) noexcept nogil:
+    """Returns whether there was memory for them."""
+    cdef char* memory = <char*>malloc(2 * hop * sizeof(iq) + CACHE_LINE)
+    page.exact = <iq*>aligned(memory)
+    page.padding = <char*>page.exact - memory
+    return memory != NULL
+
+
+cdef inline void drop_floats(Page* page) noexcept nogil:
+    if page.exact != NULL:
+        free(<char*>page.exact - page.padding)
+        page.exact = NULL
 
 
 cdef inline int8_t* bytes_at(const History* history, int64_t chip, bint odd) noexcept nogil:
@@ -119,7 +134,8 @@ cdef void resize(History* history, int64_t size) noexcept nogil:
 
 cdef void pack_again(History* history, int64_t chip) noexcept nogil:
     """Give up a page of floats, if subtraction has left it quiet."""
-    cdef int16_t planes[4 * RUN]
+    cdef Window room
+    cdef int16_t* planes = <int16_t*>room.values
     cdef Page* page = page_at(history, chip)
     cdef int odd, hop = history.hop
     cdef float largest = max(kernel.extent(page.exact, 2 * hop), <float>1e-30)
@@ -129,8 +145,8 @@ cdef void pack_again(History* history, int64_t chip) noexcept nogil:
         kernel.fix(planes + 2 * odd * hop, planes + (2 * odd + 1) * hop, page.exact + odd * hop,
                    127 * 128 / largest, hop)
     kernel.fixed_pack(bytes_at(history, chip, False), bytes_at(history, chip, True), planes, hop, 256, hop)
-    free(page.exact)
-    page.exact, page.unit = NULL, largest / 127
+    drop_floats(page)
+    page.unit = largest / 127
     note_change(&history.repacked, chip, chip + hop)
 
 
@@ -186,10 +202,9 @@ cdef void append_page(History* history, const iq* samples, float highest) noexce
     cdef Page* page = page_at(history, history.end)
     cdef int hop = history.hop
     if not is_loud(history, highest):
-        free(page.exact)
-        page.exact = NULL
+        drop_floats(page)
     elif page.exact == NULL:
-        page.exact = <iq*>malloc(2 * hop * sizeof(iq))
+        allot_floats(page, hop)
     if page.exact != NULL:
         kernel.split(page.exact, page.exact + hop, samples, hop)
         return
@@ -210,8 +225,8 @@ cdef void append_fixed(History* history, const int16_t* planes, float unit, floa
     make_room(history)
     is_loud(history, highest * unit * unit)
     cdef Page* page = page_at(history, history.end)
-    free(page.exact)
-    page.exact, page.unit = NULL, unit * 32768 / gain
+    drop_floats(page)
+    page.unit = unit * 32768 / gain
     kernel.fixed_pack(bytes_at(history, history.end, False), bytes_at(history, history.end, True), planes,
                       history.hop, gain, history.hop)
     history.end += history.hop
@@ -232,6 +247,10 @@ cdef inline iq* floats_at(const History* history, int64_t chip, bint odd) noexce
     return exact + odd * history.hop + (chip & (history.hop - 1)) if exact != NULL else NULL
 
 
+cdef inline iq* spare(Span* span, bint odd) noexcept nogil:
+    return <iq*>aligned(span.room) + odd * SPAN
+
+
 cdef void look_up(Span* span, const History* history, int64_t first, Py_ssize_t chips) noexcept nogil:
     """Point `span` at up to SPAN chips. Those not yet written, or forgotten, read as zeros."""
     cdef int64_t at = max(first, oldest(history))
@@ -241,17 +260,17 @@ cdef void look_up(Span* span, const History* history, int64_t first, Py_ssize_t 
     if count == chips and floats_at(history, first, False) != NULL:
         span.even, span.odd = floats_at(history, first, False), floats_at(history, first, True)
         return
-    span.even, span.odd = span.spare[0], span.spare[1]
+    span.even, span.odd = spare(span, False), spare(span, True)
     if at > first or first + chips > history.end:
-        memset(span.spare[0], 0, chips * sizeof(iq))
-        memset(span.spare[1], 0, chips * sizeof(iq))
+        memset(spare(span, False), 0, chips * sizeof(iq))
+        memset(spare(span, True), 0, chips * sizeof(iq))
     while count > 0:
         for odd in range(2):
             floats = floats_at(history, at, odd)
             if floats != NULL:
-                memcpy(span.spare[odd] + (at - first), floats, count * sizeof(iq))
+                memcpy(spare(span, odd) + (at - first), floats, count * sizeof(iq))
             else:
-                kernel.unpack(span.spare[odd] + (at - first), bytes_at(history, at, odd),
+                kernel.unpack(spare(span, odd) + (at - first), bytes_at(history, at, odd),
                               page_at(history, at).unit, count)
         at += count
         count = held_run(history, at, first + chips)
@@ -262,10 +281,10 @@ cdef void look_up_mixed(Span* span, const History* history, int64_t first, Py_ss
     """The same, times a tone that starts at `cycles` and turns by `step` cycles a chip."""
     cdef iq start = turn(cycles), half = turn(step / 2), stride = turn(step)
     look_up(span, history, first, chips)
-    kernel.mix(span.spare[0], span.even, &start, &stride, chips)
+    kernel.mix(spare(span, False), span.even, &start, &stride, chips)
     start = start * half
-    kernel.mix(span.spare[1], span.odd, &start, &stride, chips)
-    span.even, span.odd = span.spare[0], span.spare[1]
+    kernel.mix(spare(span, True), span.odd, &start, &stride, chips)
+    span.even, span.odd = spare(span, False), spare(span, True)
 
 
 cdef float look_up_fixed(int16_t* planes, const History* history, int64_t first, int chips) noexcept nogil:
@@ -320,8 +339,7 @@ cdef bint unpack_page(History* history, int64_t chip) noexcept nogil:
     """Returns whether there was memory for it."""
     cdef Page* page = page_at(history, chip)
     cdef int64_t start = chip & -<int64_t>history.hop
-    page.exact = <iq*>malloc(2 * history.hop * sizeof(iq))
-    if page.exact != NULL:
+    if allot_floats(page, history.hop):
         kernel.unpack(page.exact, bytes_at(history, start, False), page.unit, 2 * history.hop)
         note_change(&history.subtracted, start, start + history.hop)
     return page.exact != NULL

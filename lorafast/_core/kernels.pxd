@@ -86,7 +86,7 @@ cdef extern from "kernels.h" nogil:
         Py_ssize_t find_sum(const uint8_t** rows, int least, Py_ssize_t first, Py_ssize_t n) noexcept nogil
         float fold_bins(int16_t* planes, Py_ssize_t apart, const void* bins, const float* weights,
                         float scale, const void* next, Py_ssize_t n) noexcept nogil
-        void fixed_inverse(const Search* plan, int16_t* planes, Py_ssize_t apart,
+        void fixed_inverse(const Search* plan, int16_t* planes, Py_ssize_t apart, int blocks,
                            int16_t* work) noexcept nogil
         float fixed_level(float* highest, const int16_t* planes, Py_ssize_t apart,
                           Py_ssize_t n) noexcept nogil

@@ -1,3 +1,7 @@
+cdef enum:
+    CACHE_LINE = 64
+
+
 cdef class Arena:
     cdef list slabs
     cdef size_t next, end, total
@@ -7,3 +11,7 @@ cdef class Arena:
 
 
 cdef void* address(object array) except NULL
+
+
+cdef inline void* aligned(void* memory) noexcept nogil:
+    return <void*>((<size_t>memory + CACHE_LINE - 1) & ~<size_t>(CACHE_LINE - 1))

@@ -6,7 +6,6 @@ from libc.string cimport memcpy
 import numpy as np
 
 cdef enum:
-    CACHE_LINE = 64
     # Slabs double up to this size. NumPy asks for huge pages for large ones, which many channels need.
     LARGEST_SLAB = 1 << 25
 
@@ -23,7 +22,7 @@ cdef class Arena:
             slab = np.zeros(max(needed, min(self.total, <size_t>LARGEST_SLAB)) + CACHE_LINE, np.uint8)
             self.slabs.append(slab)
             self.end = <size_t>address(slab) + len(slab)
-            self.next = (<size_t>address(slab) + CACHE_LINE - 1) & ~<size_t>(CACHE_LINE - 1)
+            self.next = <size_t>aligned(address(slab))
         self.total += needed
         self.next += needed
         return <void*>(self.next - needed)

@@ -410,9 +410,10 @@ static void fold_bins(const lf_kernels *form, ptrdiff_t choice) {
 static void fixed_inverse(const lf_kernels *form, ptrdiff_t choice) {
     const ptrdiff_t n = 64 << choice % 6, apart = n + 3;
     const lf_search plan = {any_fixed_fft(n), shorts(4 * n, 23000), n};
-    int16_t *planes = shorts(3 * apart + n, 300);
-    form->fixed_inverse(&plan, planes, apart, shorts(2 * n * LF_MAX_ABREAST, 9));
-    record_shorts(planes, 3 * apart + n);
+    const int blocks = 1 + draw() % 3;
+    int16_t *planes = shorts((4 * blocks - 1) * apart + n, 300);
+    form->fixed_inverse(&plan, planes, apart, blocks, shorts(2 * n * LF_MAX_ABREAST, 9));
+    record_shorts(planes, (4 * blocks - 1) * apart + n);
 }
 
 static void fixed_level(const lf_kernels *form, ptrdiff_t choice) {

@@ -13,8 +13,8 @@ from libc.string cimport memcpy, memmove
 
 from ..dsp cimport prefetch
 from ..fft cimport Plan, plan_fftw, plan_kernel, transform
-from ..kernels cimport (CENTRED, GAP, GAPS, INVERSE, LARGEST_RADIX, MAX_CHIPS, Fft, Search, Window, iq,
-                        kernel)
+from ..kernels cimport (CENTRED, FIXED_STEP, GAP, GAPS, INVERSE, LARGEST_RADIX, MAX_CHIPS, Fft, Search,
+                        Window, iq, kernel)
 from ..lane cimport Lane
 from ..memory cimport Arena
 from ..search.powers cimport plan_search
@@ -26,7 +26,6 @@ import numpy as np
 
 cdef enum:
     LINE = 8  # samples
-    APART = MAX_CHIPS // 2 + 32  # integers between two planes
 
 
 cdef class Passband:
@@ -38,6 +37,7 @@ cdef class Passband:
     cdef Plan fftw
     cdef const void* weights
     cdef Search fixed  # of no chips if the size does not suit integers
+    cdef int apart  # integers between two planes
 
     def __init__(self, weights):
         self.arena, self.size = Arena(), len(weights)
@@ -53,18 +53,26 @@ cdef class Passband:
         if self.inverse != NULL and chips >= 64 and chips & (chips - 1) == 0:
             # The odd samples lie half a chip later.
             delays = np.exp(-1j * np.pi * np.outer([0, 1], range(chips)) / chips)
-            self.fixed = plan_search(self.arena, delays, 1)
+            self.fixed, self.apart = plan_search(self.arena, delays, 1), chips + FIXED_STEP
 
-    cdef bint cut_out_fixed(self, int16_t* planes, const iq* bins, const iq* following,
-                            float unit) noexcept nogil:
-        """`cut_out` in four planes of integers. Returns whether the block has a level at which they serve."""
+    cdef int cut_out_fixed(self, int16_t* planes, const iq* bins, Py_ssize_t stride, Py_ssize_t left,
+                           float unit) noexcept nogil:
+        """`cut_out` in four planes of integers, for as many of the `left` blocks as take the time of one.
+
+        Returns how many it has done: it stops at one whose level does not suit integers.
+        """
         cdef Window work
-        cdef float power = kernel.fold_bins(planes, APART, bins, <const float*>self.weights, 1 / unit,
-                                            following, self.fixed.chips) / 2
-        if not LEAST_SIZE * LEAST_SIZE < power < MOST_SIZE * MOST_SIZE:
-            return False
-        kernel.fixed_inverse(&self.fixed, planes, APART, <int16_t*>work.values)
-        return True
+        cdef float power
+        cdef int done = 0, most = min(left, max(kernel.abreast // 2, 1))
+        while done < most:
+            power = kernel.fold_bins(planes + 4 * done * self.apart, self.apart, bins,
+                                     <const float*>self.weights, 1 / unit,
+                                     bins + stride if done + 1 < left else bins, self.fixed.chips) / 2
+            if not LEAST_SIZE * LEAST_SIZE < power < MOST_SIZE * MOST_SIZE:
+                break
+            bins, done = bins + stride, done + 1
+        kernel.fixed_inverse(&self.fixed, planes, self.apart, done, <int16_t*>work.values)
+        return done
 
     cdef void cut_out(self, iq* samples, const iq* bins) noexcept nogil:
         cdef Window room
@@ -154,26 +162,29 @@ cdef class Filterbank:
                 self.feed(spout.lane, spout.passband, spout.centre)
 
     cdef void feed(self, Lane lane, Passband passband, Py_ssize_t centre) noexcept nogil:
-        cdef Window room
-        cdef iq* samples = <iq*>room.values
+        cdef Window room[2]
+        cdef iq* samples = <iq*>room[0].values
         cdef int narrow = passband.size, valid = narrow * self.hop // self.size, run
         cdef int first = (self.done * valid + (narrow - valid) // 2) % narrow
         cdef const iq* bins = self.spectra + centre - narrow // 2
         cdef Py_ssize_t block
         cdef int64_t stamp
-        cdef int16_t* planes = <int16_t*>room.values
+        cdef int16_t* planes = NULL
         cdef bint may_fix = passband.fixed.chips and not lane.resamples and (first | valid) & 1 == 0
-        cdef const iq* following
-        cdef float unit
+        cdef int ready = 0  # blocks in `planes`, which hold good while the lane wants the same unit
+        cdef float unit = 0
         for block in range(self.blocks):
-            unit = lane.intake.wanted if may_fix else 0
             run, stamp = min(valid, narrow - first), (self.done + block + 1) * self.hop
-            following = bins + self.stride if block + 1 < self.blocks else bins
-            if unit and passband.cut_out_fixed(planes, bins, following, unit):
-                lane.push_fixed(planes + first // 2, APART, unit, run // 2, stamp)
-                lane.push_fixed(planes, APART, unit, (valid - run) // 2, stamp)
+            if may_fix and not (ready and lane.intake.wanted == unit):
+                unit, planes, ready = lane.intake.wanted, <int16_t*>room[0].values, 0
+                if unit:
+                    ready = passband.cut_out_fixed(planes, bins, self.stride, self.blocks - block, unit)
+            if ready:
+                lane.push_fixed(planes + first // 2, passband.apart, unit, run // 2, stamp)
+                lane.push_fixed(planes, passband.apart, unit, (valid - run) // 2, stamp)
+                planes, ready = planes + 4 * passband.apart, ready - 1
             else:
-                prefetch(following, narrow)
+                prefetch(bins + self.stride if block + 1 < self.blocks else bins, narrow)
                 passband.cut_out(samples, bins)
                 lane.push(samples + first, run, stamp)
                 lane.push(samples, valid - run, stamp)

@@ -8,6 +8,7 @@ from libc.string cimport memset
 
 from ..history cimport FIXED_LEAD, PLANE, Range, look_up_fixed
 from ..kernels cimport Window, kernel
+from ..memory cimport aligned
 
 from ..filters import halfband_taps
 
@@ -30,13 +31,10 @@ cdef void init_prefilter(Prefilter* prefilter, History* history, int least_sf, i
     prefilter.cell_bits = min(least_sf, prefilter.block_bits)
 
 
-cdef inline int16_t* aligned(int16_t* values) noexcept nogil:
-    return <int16_t*>((<size_t>values + 63) & ~<size_t>63)
-
-
 cdef void move_in(Prefilter* prefilter, Workspace* workspace) noexcept nogil:
     prefilter.workspace = workspace
-    prefilter.planes, prefilter.spectra = aligned(workspace.planes), aligned(workspace.spectra)
+    prefilter.planes = <int16_t*>aligned(workspace.planes)
+    prefilter.spectra = <int16_t*>aligned(workspace.spectra)
     memset(workspace.blocks, -1, (prefilter.size >> prefilter.block_bits) * sizeof(int64_t))
 
 
