@@ -67,7 +67,7 @@ cdef class Passband:
         while done < most:
             power = kernel.fold_bins(planes + 4 * done * self.apart, self.apart, bins,
                                      <const float*>self.weights, 1 / unit,
-                                     bins + stride if done + 1 < left else bins, self.fixed.chips) / 2
+                                     bins + 2 * stride if done + 2 < left else bins, self.fixed.chips) / 2
             if not LEAST_SIZE * LEAST_SIZE < power < MOST_SIZE * MOST_SIZE:
                 break
             bins, done = bins + stride, done + 1
