@@ -230,11 +230,12 @@ WHOLE void columns_at(vec *x, const float *const *rows, int first) {
     UNROLLED for (int i = 0; i < 4; i++) x[i] = i & 1 ? vupper_pairs(z[i / 2], z[i / 2 + 2]) : vlower_pairs(z[i / 2], z[i / 2 + 2]);
 }
 
-WHOLE void last_pass(float *out, const float *data, const lf_fft *plan, int tabled) {
+WHOLE void last_pass(float *out, const float *data, const lf_fft *plan, int tabled, const char *const *ahead) {
     const ptrdiff_t m = plan->n / W, step = plan->flags & LF_INVERSE ? -2 * m : 2 * m;
     const int centred = plan->flags & LF_CENTRED;
     const float *twiddles = plan->twiddles, *coarse = twiddles + W * SPLIT_ROW;
     const int32_t *order = plan->order;
+    const char *one = ahead ? ahead[0] : NULL, *other = ahead ? ahead[1] : NULL;
     for (float *const end = out + 2 * m; out < end; out += SPLIT_ROW, order += W) {
         float *const later = step < 0 ? out - W * step : out;
         const float *rows[W];
@@ -250,6 +251,8 @@ WHOLE void last_pass(float *out, const float *data, const lf_fft *plan, int tabl
             UNROLLED for (int i = 0; i < 4; i++) {
                 const int c = in_lane(first + i);
                 x[c] = (cfloats){re[i], im[i]};
+                if (ahead && i * W % 8 == 0)
+                    UNROLLED for (int line = 0; line < (W + 7) / 8; line++, one += 64, other += 64) lf_prefetch(one), lf_prefetch(other);
                 if (c || centred) x[c] = turned_by(x[c], vload(twiddles + c * SPLIT_ROW), vload(twiddles + c * SPLIT_ROW + W));
                 if (c && !tabled) x[c] = turned_by(x[c], vset(coarse[2 * c]), vset(coarse[2 * c + 1]));
             }
@@ -264,17 +267,20 @@ WHOLE void last_pass(float *out, const float *data, const lf_fft *plan, int tabl
     }
 }
 
-static void fft(const lf_fft *plan, const float *in, const float *weights, float *work, float *out) {
+static void fft(const lf_fft *plan, const float *in, const float *weights, float *work, float *out,
+                const char *const *ahead) {
     if (weights && plan->passes[0].radix > MOST_WEIGHTED) {
         for (ptrdiff_t i = 0; i < 2 * plan->n; i += W) vstore(work + i, vmul(vload(in + i), vload(weights + i)));
         in = work;
     }
     run_pass(work, in, weights, plan->passes, plan->n / W);
     finish_parts(work, plan, plan->passes);
-    if (plan->n <= MOST_TABLED)
-        last_pass(out, work, plan, 1);
+    if (plan->n > MOST_TABLED)
+        last_pass(out, work, plan, 0, NULL);
+    else if (ahead)
+        last_pass(out, work, plan, 1, ahead);
     else
-        last_pass(out, work, plan, 0);
+        last_pass(out, work, plan, 1, NULL);
 }
 
 static void set_root(float *re, float *im, ptrdiff_t turns, ptrdiff_t n) {

@@ -59,8 +59,10 @@ typedef struct {
 /* An unscaled DFT of n samples, which `plan_fft` has set up. */
 typedef struct lf_fft {
     /* Transforms `in`, with each float times its weight unless `weights` is NULL. `work` is as large as `in`, and
-     * may be the same. `out` is neither. Weights and gaps do not go together. */
-    void (*run)(const struct lf_fft *plan, const lf_iq *in, const float *weights, lf_iq *work, lf_iq *out);
+     * may be the same. `out` is neither. Weights and gaps do not go together. Unless `ahead` is NULL, it holds two
+     * addresses, from each of which as many bytes as `out` has may meanwhile be fetched into the cache. */
+    void (*run)(const struct lf_fft *plan, const lf_iq *in, const float *weights, lf_iq *work, lf_iq *out,
+                const char *const *ahead);
     ptrdiff_t n, piece;
     int flags, pass_count;
     lf_pass passes[LF_MOST_PASSES];

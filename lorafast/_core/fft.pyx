@@ -34,12 +34,12 @@ cdef Fft* plan_kernel(Arena arena, Py_ssize_t size, int flags) except? NULL:
 
 
 cdef void run_in_place(void* plan, void* source, void* out) noexcept nogil:
-    (<Fft*>plan).run(<Fft*>plan, source, NULL, source, out)
+    (<Fft*>plan).run(<Fft*>plan, source, NULL, source, out, NULL)
 
 
 cdef void run_on_copy(void* plan, void* source, void* out) noexcept nogil:
     cdef Window work
-    (<Fft*>plan).run(<Fft*>plan, source, NULL, work.values, out)
+    (<Fft*>plan).run(<Fft*>plan, source, NULL, work.values, out, NULL)
 
 
 cdef Plan plan_fft(Py_ssize_t size, bint inverse) except *:

@@ -26,8 +26,8 @@ cdef extern from "kernels.h" nogil:
         float gain, limit, kappa, steady, jumped
 
     ctypedef struct Fft "lf_fft":
-        void run(const Fft* plan, const void* source, const float* weights, void* work,
-                 void* out) noexcept nogil
+        void run(const Fft* plan, const void* source, const float* weights, void* work, void* out,
+                 const char** ahead) noexcept nogil
         Py_ssize_t piece
 
     ctypedef struct FixedFft "lf_fixed_fft":

@@ -241,7 +241,7 @@ static void plan_fft(const lf_kernels *form, ptrdiff_t choice) {
         need(!form->plan_fft(&plan, tables, 7 * 256, flags), "sizes with other factors to be refused");
         need(form->plan_fft(&plan, tables, n, flags), "a plan");
         for (ptrdiff_t i = 0; i < 2 * n; i++) in[i + i / (2 * plan.piece) * 2 * LF_GAP] = samples[i];
-        plan.run(&plan, in, weighted ? weights : NULL, work, out);
+        plan.run(&plan, in, weighted ? weights : NULL, work, out, weighted ? NULL : (const char *[]){(char *)in, (char *)out});
     }
     record_floats(out, 2 * n, rounding(0) * sqrt((double)n));
 }

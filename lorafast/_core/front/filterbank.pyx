@@ -20,7 +20,7 @@ from ..memory cimport Arena
 from ..search.powers cimport plan_search
 from ..search.prefilter cimport Workspace
 from .intake cimport LEAST_SIZE, MOST_SIZE
-from .samples cimport Samples, convert, samples_of
+from .samples cimport Samples, convert, sample_at, samples_of
 
 import numpy as np
 
@@ -79,7 +79,7 @@ cdef class Passband:
         cdef iq* work = <iq*>room.values
         cdef int half = self.size // 2
         if self.inverse != NULL:
-            self.inverse.run(self.inverse, bins, <const float*>self.weights, work, samples)
+            self.inverse.run(self.inverse, bins, <const float*>self.weights, work, samples, NULL)
             return
         kernel.multiply(work, bins + half, <const iq*>self.weights + half, False, half)
         kernel.multiply(work + half, bins, self.weights, False, half)
@@ -133,6 +133,7 @@ cdef class Filterbank:
     def transform(self, int worker, Py_ssize_t first, Py_ssize_t end):
         cdef iq* samples = self.inputs + worker * self.stride
         cdef iq* spectrum
+        cdef const char* ahead[2]  # what the next block will read and write
         cdef Py_ssize_t block
         with nogil:
             for block in range(first, end):
@@ -141,7 +142,10 @@ cdef class Filterbank:
                 if self.forward == NULL:
                     transform(&self.fftw, spectrum, samples)
                 else:
-                    self.forward.run(self.forward, samples, NULL, samples, spectrum)
+                    ahead[0] = sample_at(&self.samples, block * self.hop + self.size - self.held_count)
+                    ahead[1] = <char*>(spectrum + self.stride)
+                    self.forward.run(self.forward, samples, NULL, samples, spectrum,
+                                     &ahead[0] if block + 1 < end else NULL)
                 memcpy(spectrum - self.margin, spectrum + self.size - self.margin, self.margin * sizeof(iq))
                 memcpy(spectrum + self.size, spectrum, self.margin * sizeof(iq))
 
