@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 _log = logging.getLogger(__name__)
 
-# The lanes of so many stay in the cache, so that a smaller block, which does too, is faster.
+# The lanes of so many stay in one core's cache, so that a smaller block, which does too, is faster.
 _FEW_CHANNELS = 16
 MAX_CRC_TRIALS = 256
 MAX_PPM = 1000
@@ -139,9 +139,11 @@ class Receiver:
     @property
     def block_size(self) -> int:
         """The number of samples to a `feed` that runs fastest."""
-        if self._searches or 1 < len(self.channels) <= _FEW_CHANNELS:
-            return BATCH // 2
-        return BATCH // 4 if len(self.channels) == 1 else BATCH
+        if self._searches:
+            return BATCH // 4
+        if len(self.channels) == 1:
+            return BATCH // 8
+        return BATCH // 16 if len(self.channels) <= _FEW_CHANNELS and self._workers.count == 1 else BATCH
 
     @property
     def stats(self) -> Stats:

@@ -14,7 +14,7 @@ from lorafast._core.filters import halfband_taps, kaiser_beta, kaiser_length, wi
 from lorafast._core.front.cascade import STAGE_DELAY, Cascade
 from lorafast._core.front.filterbank import Filterbank, Passband, Spout
 from lorafast._core.lane import Lane
-from lorafast._engine.threads import Workers
+from lorafast._engine.threads import Chore, Workers
 
 T = TypeVar("T")
 SampleArray = NDArray[Any]
@@ -34,8 +34,8 @@ _OVERLAP, _BANK_EDGE = 32, 0.85
 _MOST_NARROW, _MOST_WIDE = 512, 1 << 20
 # Bandwidths up to this many times the narrowest share its forward FFT.
 _MOST_SHARED = 4
-# The spectra of a batch should fit the last cache, but each lane's state is fetched once for each batch.
-BATCH = 1 << 20
+# Each batch wakes the threads and fetches every lane's state once, but its spectra take memory.
+BATCH = 1 << 21
 # Threads take the channels in runs, so that one that is ahead can help out. A shorter run would cost more
 # in moving its lanes to another core's cache than it saves.
 _RUNS_PER_THREAD, _LEAST_RUN = 8, 4
@@ -100,9 +100,10 @@ class Cascades:
             Cascade(feed.lane, at.offset / rate, chunk, stages)
             for feed, at in zip(self.feeds, places, strict=True)
         ]
+        self._feeding = Chore()
 
     def feed(self, block: SampleArray, workers: Workers) -> None:
-        workers.each(lambda cascade: cascade.feed(block), self._cascades)
+        self._feeding.do(workers, lambda cascade: cascade.feed(block), self._cascades, len(block))
 
 
 def _is_smooth(number: int) -> bool:
@@ -163,14 +164,15 @@ class Bank:
         each = min(max(len(spouts) // (_LEAST_RUN * threads), 1), _RUNS_PER_THREAD)
         self._runs = _runs(spouts, each * threads if threads > 1 else 1)
         self._transformers = threads if size > _MOST_UNSHARED else 1
+        self._transforming, self._delivering = Chore(), Chore()
 
     def feed(self, block: SampleArray, workers: Workers) -> None:
         for start in range(0, len(block), self._batch):
             if blocks := self._bank.begin(block[start : start + self._batch]):
                 parts = min(self._transformers, blocks)
                 shares = [(i, i * blocks // parts, (i + 1) * blocks // parts) for i in range(parts)]
-                workers.each(lambda share: self._bank.transform(*share), shares)
-                workers.each(self._bank.deliver, self._runs)
+                self._transforming.do(workers, lambda share: self._bank.transform(*share), shares, blocks)
+                self._delivering.do(workers, self._bank.deliver, self._runs, blocks)
             self._bank.end()
 
 

@@ -1,12 +1,16 @@
 """Threads for work that releases the GIL."""
 
+import math
 import os
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from time import perf_counter
 from typing import TypeVar
 
 T = TypeVar("T")
+# Shorter work is done sooner by one thread than by waking others.
+_WORTH_SHARING_S = 0.5e-3
 
 
 def usable_cores() -> int:
@@ -61,3 +65,25 @@ class Workers:
             for thread in self._threads:
                 thread.shutdown()
         self._threads, self._pid = [], 0
+
+
+class Chore:
+    """Work that comes back with every block, and is shared out only while that pays."""
+
+    def __init__(self) -> None:
+        self._seconds_per_unit = math.inf
+
+    def do(self, workers: Workers, job: Callable[[T], object], items: Sequence[T], units: int) -> None:
+        """Like `workers.each`. The work grows with `units`, and is expected to go at its last pace."""
+        if min(workers.count, len(items)) <= 1:
+            workers.each(job, items)
+            return
+        spent = []
+
+        def timed(item: T) -> None:
+            began = perf_counter()
+            job(item)
+            spent.append(perf_counter() - began)
+
+        (workers if units * self._seconds_per_unit > _WORTH_SHARING_S else Workers(1)).each(timed, items)
+        self._seconds_per_unit = sum(spent) / max(units, 1)
