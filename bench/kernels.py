@@ -39,6 +39,8 @@ THRESHOLD = 23
 # Or glibc hands each freed array back to the system, and what is timed is the page faults of the next.
 KEEP_PAGES = (f"MALLOC_MMAP_THRESHOLD_={1 << 25}", f"MALLOC_TRIM_THRESHOLD_={1 << 30}")
 ONE_THREAD = ("OPENBLAS_NUM_THREADS=1", "OMP_NUM_THREADS=1", "VECLIB_MAXIMUM_THREADS=1")
+# A BLAS that is held to an older processor's instructions would make the arithmetic limit too low.
+WIDEST_BLAS = ("-u", "OPENBLAS_CORETYPE")
 # Bytes in a complex sample; operations in a complex product.
 SAMPLE, PRODUCT = 8, 6
 
@@ -198,7 +200,7 @@ def run(options: Options) -> list[Table]:
     runs = []
     for form in forms * options.repeats:
         flags = [1 if options.quick else 4, *["with-plain"] * (form == forms[0])]
-        settings = [*KEEP_PAGES, *ONE_THREAD, f"LORAFAST_KERNELS={form}"]
+        settings = [*WIDEST_BLAS, *KEEP_PAGES, *ONE_THREAD, f"LORAFAST_KERNELS={form}"]
         runs.append(json.loads(launch("env", *settings, sys.executable, "-m", __name__, *flags).output))
     limits = limits_from(_least("multiply", runs), _least("copy", runs))
     columns = [Column("Kernel"), *(Column(form, LOWER) for form in forms)]

@@ -32,6 +32,8 @@ _log = logging.getLogger(__name__)
 
 # The lanes of so many stay in one core's cache, so that a smaller block, which does too, is faster.
 _FEW_CHANNELS = 16
+# Up to so many, the largest block would take memory and save no time.
+_MANY_CHANNELS = 128
 MAX_CRC_TRIALS = 256
 MAX_PPM = 1000
 MAX_THREADS = 256
@@ -143,7 +145,9 @@ class Receiver:
             return BATCH // 4
         if len(self.channels) == 1:
             return BATCH // 8
-        return BATCH // 16 if len(self.channels) <= _FEW_CHANNELS and self._workers.count == 1 else BATCH
+        if len(self.channels) <= _FEW_CHANNELS:
+            return BATCH // 16 if self._workers.count == 1 else BATCH
+        return BATCH // 2 if len(self.channels) <= _MANY_CHANNELS else BATCH
 
     @property
     def stats(self) -> Stats:
