@@ -146,7 +146,7 @@ def beside_peers(name: str, options: Options) -> list[Table]:
 def large_band(options: Options) -> list[Table]:
     scene = workloads.large_gateway(options)
     settings = [(iq, threads) for iq in ("normal", "both") for threads in (1, 2)]
-    copies = _copies(scene, 4 * scene.rate, options)
+    copies = _copies(scene, 12 * scene.rate, options)
     trials = [Trial(lorafast(iq=iq, threads=threads), scene, copies) for iq, threads in settings]
     _run(scene, trials, options)
     columns = [
