@@ -50,8 +50,6 @@ static void split(float *even, float *odd, const float *in, ptrdiff_t n) {
     ptrdiff_t i = 0;
     for (; i + W <= 2 * n; i += W) {
         vec e, o;
-        /* The next call on a long input starts where this one ends. */
-        UNROLLED for (int line = 0; line < 2 * W; line += 16) lf_prefetch(in + 4 * n + 2 * i + line);
         vunzip_pairs(&e, &o, vscrub(vload(in + 2 * i)), vscrub(vload(in + 2 * i + W)));
         vstore(even + i, e);
         vstore(odd + i, o);
