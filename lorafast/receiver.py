@@ -32,8 +32,8 @@ _log = logging.getLogger(__name__)
 
 # The lanes of so many stay in one core's cache, so that a smaller block, which does too, is faster.
 _FEW_CHANNELS = 16
-# Up to so many, the largest block would take memory and save no time.
-_MANY_CHANNELS = 128
+# Up to so many, as in US915, the largest block saves too little time for the memory that it takes.
+_MANY_CHANNELS = 96
 MAX_CRC_TRIALS = 256
 MAX_PPM = 1000
 MAX_THREADS = 256
